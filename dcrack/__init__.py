@@ -1,0 +1,50 @@
+"""3D crack models of battery cathode particles, fitted to 2D microscope sections."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dcrack._version import __version__
+from dcrack.errors import DcrackError, DcrackWarning
+
+if TYPE_CHECKING:
+    from dcrack.steps.analyze import analyze
+    from dcrack.steps.calibrate import calibrate
+    from dcrack.steps.compare import compare
+    from dcrack.steps.contrast import contrast
+    from dcrack.steps.demo import demo
+    from dcrack.steps.export import export
+    from dcrack.steps.generate import generate
+    from dcrack.steps.prepare import prepare
+    from dcrack.steps.report import report
+    from dcrack.steps.run import run
+    from dcrack.steps.status import status
+    from dcrack.steps.validate import validate
+
+__all__ = [
+    "DcrackError",
+    "DcrackWarning",
+    "__version__",
+    "analyze",
+    "calibrate",
+    "compare",
+    "contrast",
+    "demo",
+    "export",
+    "generate",
+    "prepare",
+    "report",
+    "run",
+    "status",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Steps load on first use, so that `dcrack --help` need not wait for numba and Dask.
+    if name not in __all__:
+        raise AttributeError(f"module 'dcrack' has no attribute {name!r}")
+    return getattr(import_module(f"dcrack.steps.{name}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

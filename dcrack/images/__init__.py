@@ -1,0 +1,1 @@
+"""From image files to one labelled section for each particle."""

@@ -1,0 +1,1 @@
+"""The stochastic 3D model: shells, grains, facets, cracks and their drawing."""

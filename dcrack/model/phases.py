@@ -1,0 +1,5 @@
+"""The labels of every phase image and volume, which are uint8 arrays."""
+
+BACKGROUND = 0
+SOLID = 1
+CRACK = 2

@@ -1,0 +1,86 @@
+"""Small versioned JSON files, on a local disk or any fsspec location."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fsspec.core import url_to_fs
+
+from dcrack.errors import DcrackError
+
+Location = str | os.PathLike[str]
+"""A local path, or an fsspec URL such as s3://bucket/library.zarr."""
+
+
+def is_url(location: Location) -> bool:
+    return "://" in os.fspath(location)
+
+
+def absolute(location: Location) -> str:
+    """The location as a worker with another working directory can use it."""
+    return os.fspath(location) if is_url(location) else str(Path(location).expanduser().resolve())
+
+
+def join(location: Location, *names: str) -> str:
+    return "/".join([absolute(location).rstrip("/"), *names])
+
+
+def exists(location: Location) -> bool:
+    filesystem, path = url_to_fs(absolute(location))
+    filesystem.invalidate_cache()
+    return bool(filesystem.exists(path))
+
+
+def write_whole(location: Location, content: bytes) -> None:
+    """Write a file so that a reader finds all of it or none, even after a crash."""
+    if is_url(location):
+        filesystem, path = url_to_fs(os.fspath(location))
+        filesystem.pipe_file(path, content)
+        return
+    target = Path(location)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def stamp(kind: str, version: int) -> dict[str, Any]:
+    """The two keys with which every stored format starts."""
+    return {"format": f"dcrack-{kind}", "format_version": version}
+
+
+def check_stamp(content: Any, kind: str, version: int, location: Location) -> None:
+    if not isinstance(content, Mapping) or content.get("format") != f"dcrack-{kind}":
+        raise DcrackError(f"{location} is not in dcrack's {kind} format. Check the path.")
+    found = content.get("format_version")
+    if not isinstance(found, int) or found > version:
+        raise DcrackError(
+            f"{location} has format version {found}, and this dcrack reads up to {version}. "
+            "Upgrade dcrack."
+        )
+
+
+def write_json(location: Location, kind: str, version: int, content: Mapping[str, Any]) -> None:
+    text = json.dumps({**stamp(kind, version), **content}, indent=2, allow_nan=False)
+    write_whole(location, f"{text}\n".encode())
+
+
+def read_json(location: Location, kind: str, version: int) -> dict[str, Any]:
+    """The content of a file written by `write_json`, without its stamp."""
+    filesystem, path = url_to_fs(absolute(location))
+    try:
+        content = json.loads(filesystem.cat_file(path))
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        raise DcrackError(f"There is no {kind} file at {location}. Check the path.") from None
+    except ValueError as error:
+        raise DcrackError(f"{location} is not valid JSON ({error}). Mend or restore it.") from None
+    check_stamp(content, kind, version, location)
+    return {key: value for key, value in content.items() if key not in stamp(kind, version)}

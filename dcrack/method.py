@@ -1,0 +1,44 @@
+"""The switches between the method as printed and dcrack's default."""
+
+from dataclasses import dataclass
+
+from dcrack.errors import check_choice
+
+
+@dataclass(frozen=True)
+class Method:
+    loss: str
+    normal_rule: str
+    common_random_numbers: bool
+    """Also decides on the refinement and the intervals, which build on them."""
+    split: bool
+    denoise_simulated: bool
+    random_slices: bool
+    grid_paths: bool
+
+
+METHODS = {
+    "default": Method(
+        loss="energy",
+        normal_rule="running_mean",
+        common_random_numbers=True,
+        split=False,
+        denoise_simulated=True,
+        random_slices=True,
+        grid_paths=False,
+    ),
+    "paper": Method(
+        loss="paper",
+        normal_rule="paper",
+        common_random_numbers=False,
+        split=True,
+        denoise_simulated=False,
+        random_slices=False,
+        grid_paths=True,
+    ),
+}
+
+
+def method_named(name: str) -> Method:
+    check_choice("method", name, METHODS)
+    return METHODS[name]

@@ -1,0 +1,152 @@
+import math
+
+import numpy as np
+
+from dcrack.jit import inline, kernel
+from dcrack.model.facets import Facets
+from dcrack.model.streams import subkey, uniform
+from dcrack.model.vectors import dot, moved, vector
+
+ARRIVAL, SIZE, WIDTH, START = range(4)
+MOST_START_TRIES = 100_000
+
+
+@inline
+def _poisson(mean: float, key: np.uint64) -> int:
+    """Arrivals of a unit-rate process, so that a larger mean only ever adds cracks."""
+    count, time = -1, 0.0
+    while time < mean:
+        count += 1
+        time -= math.log(uniform(subkey(key, count), ARRIVAL))
+    return max(count, 0)
+
+
+@kernel
+def _gamma(shape: float, key: np.uint64) -> float:
+    """The method of Marsaglia and Tsang, whose result changes smoothly with the shape."""
+    boost = uniform(key, 0) ** (1 / shape) if shape < 1 else 1.0
+    centre = (shape + 1 if shape < 1 else shape) - 1 / 3
+    counter = 1
+    while True:
+        length = math.sqrt(-2 * math.log(uniform(key, counter)))
+        normal = length * math.cos(2 * math.pi * uniform(key, counter + 1))
+        cube = (1 + normal / math.sqrt(9 * centre)) ** 3
+        if cube > 0:
+            limit = normal**2 / 2 + centre * (1 - cube + math.log(cube))
+            if math.log(uniform(key, counter + 2)) < limit:
+                return boost * centre * cube
+        counter += 3
+
+
+@kernel
+def _start_facet(relative_radii: np.ndarray, preference: float, key: np.uint64) -> int:
+    """Rejection sampling, under which most starts stay put when the preference changes."""
+    favourite = 0.0 if preference > 0 else 1.0
+    for attempt in range(MOST_START_TRIES):
+        facet = int(uniform(key, 2 * attempt) * len(relative_radii))
+        if preference == 0:
+            break
+        weight = math.exp(preference * (favourite - relative_radii[facet] ** 2))
+        if uniform(key, 2 * attempt + 1) < weight:
+            break
+    return facet
+
+
+@kernel
+def draw_network(
+    relative_radii: np.ndarray,
+    families: np.ndarray,
+    width_shape: float,
+    width_scale: float,
+    preference: float,
+    key: np.uint64,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`families` has a row of mean count, Weibull scale and Weibull shape for each family."""
+    counts = np.zeros(len(families), np.int64)
+    total = 0
+    for family in range(len(families) if len(relative_radii) else 0):
+        counts[family] = _poisson(families[family, 0], subkey(key, family))
+        total += counts[family]
+    starts, sizes, widths = np.empty(total, np.int64), np.empty(total, np.int64), np.empty(total)
+    crack = 0
+    for family in range(len(families)):
+        scale, shape = families[family, 1], families[family, 2]
+        for number in range(counts[family]):
+            own = subkey(subkey(key, family), number)
+            size = scale * (-math.log(uniform(own, SIZE))) ** (1 / shape)
+            sizes[crack] = int(min(size + 0.5, len(relative_radii)))
+            widths[crack] = width_scale * _gamma(width_shape, subkey(own, WIDTH))
+            starts[crack] = _start_facet(relative_radii, preference, subkey(own, START))
+            crack += 1
+    return starts, sizes, widths
+
+
+@kernel
+def grow(
+    facets: Facets, starts: np.ndarray, sizes: np.ndarray, widths: np.ndarray, paper_rule: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cracked facets in the order in which they first cracked, and their widths."""
+    normals, offsets, neighbours = facets.normals, facets.neighbour_offsets, facets.neighbours
+    count = len(normals)
+    seen_by = np.zeros(count, np.int32)
+    place = np.zeros(count, np.int32)  # In the result, counted from 1.
+    cracked, widest = np.empty(count, np.int64), np.empty(count)
+    front, front_normals = np.empty(count + 1, np.int32), np.empty((count + 1, 3))
+    found = 0
+    for crack in range(len(starts)):
+        facet, waiting = starts[crack], 0
+        seen_by[facet] = crack + 1
+        direction = (0.0, 0.0, 0.0)
+        for remaining in range(sizes[crack] - 1, -1, -1):
+            if not place[facet]:
+                cracked[found], widest[found] = facet, 0.0
+                found += 1
+                place[facet] = found
+            widest[place[facet] - 1] = max(widest[place[facet] - 1], widths[crack])
+            if not remaining:
+                break
+            normal = vector(normals, facet)
+            side = normal[2] if paper_rule else dot(normal, direction)
+            direction = moved(direction, 1.0 if side >= 0 else -1.0, normal)
+            for link in range(offsets[facet], offsets[facet + 1]):
+                other = neighbours[link]
+                # Written in any case and kept only if new: a branch here is hard to predict.
+                front[waiting] = other
+                for axis in range(3):
+                    front_normals[waiting, axis] = normals[other, axis]
+                waiting += seen_by[other] != crack + 1
+                seen_by[other] = crack + 1
+            if not waiting:
+                break
+            best, best_alignment = 0, -1.0
+            for candidate in range(waiting):
+                alignment = abs(dot(vector(front_normals, candidate), direction))
+                if alignment > best_alignment:
+                    best, best_alignment = candidate, alignment
+            waiting -= 1
+            facet, front[best] = front[best], front[waiting]
+            for axis in range(3):
+                front_normals[best, axis] = front_normals[waiting, axis]
+    return cracked[:found].copy(), widest[:found].copy()
+
+
+@kernel
+def gather(
+    facets: Facets, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Corner coordinates, corner offsets, normals and areas of the chosen facets."""
+    first = facets.corner_offsets
+    offsets = np.zeros(len(chosen) + 1, np.int64)
+    normals, areas = np.empty((len(chosen), 3)), np.empty(len(chosen))
+    for index, facet in enumerate(chosen):
+        offsets[index + 1] = offsets[index] + first[facet + 1] - first[facet]
+        areas[index] = facets.areas[facet]
+        for axis in range(3):
+            normals[index, axis] = facets.normals[facet, axis]
+    corners = np.empty((offsets[-1], 3))
+    for index, facet in enumerate(chosen):
+        for corner in range(offsets[index + 1] - offsets[index]):
+            vertex = facets.corners[first[facet] + corner]
+            for axis in range(3):
+                corners[offsets[index] + corner, axis] = facets.vertices[vertex, axis]
+    return corners, offsets, normals, areas

@@ -1,0 +1,63 @@
+"""Sections of cracked particles, drawn straight from the facets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcrack.model.bits import BitStack
+from dcrack.model.cracks import Cracks
+from dcrack.model.drawing_kernels import fill_cracks
+from dcrack.model.planes import Grid, Planes
+from dcrack.model.pristine import Pristine
+
+SLICES_PER_AXIS = 9
+SLICES = 3 * SLICES_PER_AXIS
+
+
+class Slices(NamedTuple):
+    """Planes through one particle and its outlines in them, each in a tight frame."""
+
+    planes: Planes
+    outlines: BitStack
+
+
+def slice_shares(rng: np.random.Generator | None) -> np.ndarray:
+    """Where to slice each axis, as shares of the particle's extent.
+
+    Without `rng` these are the paper's 10%, ..., 90%. With it they are evenly spaced from a
+    random start, so that the caps are cut as often as a microscope's plane cuts them.
+    """
+    steps = np.tile(np.arange(SLICES_PER_AXIS), (3, 1))
+    return (steps + 1) / 10 if rng is None else (steps + rng.random((3, 1))) / SLICES_PER_AXIS
+
+
+def slice_particle(
+    pristine: Pristine, shares: np.ndarray, pixel_size: float, margin: int = 1
+) -> Slices:
+    """Slice at the voxel layers nearest to `shares`, with `margin` pixels around each outline."""
+    grid = Grid.around(pristine.bounds, pixel_size)
+    low, high = pristine.bounds[:, :, None]
+    layers = np.floor((low + shares * (high - low)) / pixel_size) - grid.first[:, None]
+    planes, shapes = grid.layers(np.arange(3).repeat(shares.shape[1]), layers.ravel())
+    whole = pristine.outlines(planes, shapes)
+    images, corners = [], []
+    for index in range(len(shapes)):
+        image = whole.image(index)
+        (top, bottom), (left, right) = _span(image.any(axis=1)), _span(image.any(axis=0))
+        images.append(np.pad(image[top:bottom, left:right], margin))
+        corners.append((top - margin, left - margin))
+    origins = planes.origins + np.array(corners) * pixel_size
+    return Slices(planes._replace(origins=origins), BitStack.pack(images))
+
+
+def _span(occupied: np.ndarray) -> tuple[int, int]:
+    found = np.flatnonzero(occupied)
+    return (found[0], found[-1] + 1) if len(found) else (0, 1)
+
+
+def draw_cracks(cracks: Cracks, slices: Slices) -> BitStack:
+    """The pixels within the outlines whose centre is within half a width of a cracked facet."""
+    stack = slices.outlines.blank()
+    fill_cracks(cracks, slices.planes, stack)
+    np.bitwise_and(stack.words, slices.outlines.words, out=stack.words)
+    return stack

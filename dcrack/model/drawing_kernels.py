@@ -1,0 +1,166 @@
+"""A dilated convex facet is convex, so it meets each row of pixels in one run.
+
+The ends of that run lie on one of the two flat faces, on a cylinder about an edge or on a ball
+about a corner. Each of these widens the run in turn. Points here are (height above the plane,
+row, column), in pixels.
+"""
+
+import math
+
+import numpy as np
+
+from dcrack.jit import inline, kernel
+from dcrack.model.bits import BitStack
+from dcrack.model.bits_kernels import set_run, words_per_row
+from dcrack.model.cracks import Cracks
+from dcrack.model.planes import Planes
+from dcrack.model.vectors import Vector, minus, moved, vector
+
+UNTOUCHED = 1e9
+
+
+@inline
+def _rows_between(low: float, high: float, rows: int) -> range:
+    return range(
+        np.uint64(max(0, math.ceil(low))), np.uint64(max(0, min(rows, math.floor(high) + 1)))
+    )  # type: ignore[call-overload]
+
+
+@inline
+def _widen(ends: np.ndarray, row: int, left: float, right: float) -> None:
+    ends[row, 0] = min(ends[row, 0], left)
+    ends[row, 1] = max(ends[row, 1], right)
+
+
+@inline
+def _add_ball(ends: np.ndarray, rows: int, centre: Vector, radius: float) -> None:
+    squared = radius * radius - centre[0] * centre[0]
+    if squared >= 0:
+        reach = math.sqrt(squared)
+        for row in _rows_between(centre[1] - reach, centre[1] + reach, rows):
+            half = math.sqrt(max(squared - (row - centre[1]) ** 2, 0.0))
+            _widen(ends, row, centre[2] - half, centre[2] + half)
+
+
+@inline
+def _add_cylinder(
+    ends: np.ndarray, near_rows: range, start: Vector, edge: Vector, radius: float
+) -> None:
+    across = edge[0] * edge[0] + edge[1] * edge[1]
+    length_squared = across + edge[2] * edge[2]
+    if across <= 1e-18 * length_squared:  # Along the row, where the balls give both ends.
+        return
+    scale = 1 / across
+    for row in near_rows:
+        up, down = -start[0], row - start[1]
+        slack = radius * radius * across - (up * edge[1] - down * edge[0]) ** 2
+        if slack >= 0:
+            along = up * edge[0] + down * edge[1]
+            middle, half = along * edge[2] * scale, math.sqrt(slack * length_squared) * scale
+            left, right = middle - half, middle + half
+            if 0 <= along + left * edge[2] <= length_squared:
+                ends[row, 0] = min(ends[row, 0], start[2] + left)
+            if 0 <= along + right * edge[2] <= length_squared:
+                ends[row, 1] = max(ends[row, 1], start[2] + right)
+
+
+@inline
+def _add_face(ends: np.ndarray, rows: int, polygon: np.ndarray, sides: int, shift: Vector) -> None:
+    crossings, first, second = 0, shift, shift
+    for corner in range(sides):
+        here, there = polygon[corner, 0] + shift[0], polygon[corner + 1, 0] + shift[0]
+        if (here > 0) != (there > 0):
+            start = vector(polygon, corner)
+            edge = minus(vector(polygon, corner + 1), start)
+            first, second = second, moved(moved(start, 1.0, shift), here / (here - there), edge)
+            crossings += 1
+    if crossings >= 2 and first[1] != second[1]:
+        slope = (second[2] - first[2]) / (second[1] - first[1])
+        for row in _rows_between(min(first[1], second[1]), max(first[1], second[1]), rows):
+            column = first[2] + slope * (row - first[1])
+            _widen(ends, row, column, column)
+
+
+@inline
+def _add_rim(
+    ends: np.ndarray, rows: int, polygon: np.ndarray, sides: int, radius: float
+) -> tuple[float, float]:
+    """Add the edges and corners near the plane, and return the rows that the facet can reach."""
+    top, bottom = UNTOUCHED, -1.0
+    for corner in range(sides):
+        start, stop = vector(polygon, corner), vector(polygon, corner + 1)
+        if min(start[0], stop[0]) > radius or max(start[0], stop[0]) < -radius:
+            continue
+        edge = minus(stop, start)
+        enters, leaves = start[1], stop[1]
+        if edge[0] != 0:
+            slope = edge[1] / edge[0]
+            enters += slope * (min(max(start[0], -radius), radius) - start[0])
+            leaves += slope * (min(max(stop[0], -radius), radius) - stop[0])
+        low, high = min(enters, leaves) - radius, max(enters, leaves) + radius
+        _add_cylinder(ends, _rows_between(low, high, rows), start, edge, radius)
+        _add_ball(ends, rows, start, radius)
+        top, bottom = min(top, low), max(bottom, high)
+    return top, bottom
+
+
+@kernel
+def _reach(cracks: Cracks) -> np.ndarray:
+    """The lowest and the highest coordinate of each dilated facet, along each axis."""
+    reach = np.empty((3, 2, len(cracks.widths)))
+    for facet in range(len(cracks.widths)):
+        for axis in range(3):
+            low, high = UNTOUCHED, -UNTOUCHED
+            for corner in range(cracks.corner_offsets[facet], cracks.corner_offsets[facet + 1]):
+                low = min(low, cracks.corners[corner, axis])
+                high = max(high, cracks.corners[corner, axis])
+            reach[axis, 0, facet] = low - cracks.widths[facet] / 2
+            reach[axis, 1, facet] = high + cracks.widths[facet] / 2
+    return reach
+
+
+@kernel
+def fill_cracks(cracks: Cracks, planes: Planes, stack: BitStack) -> None:
+    corners, offsets, normals, words = (
+        cracks.corners,
+        cracks.corner_offsets,
+        cracks.normals,
+        stack.words,
+    )
+    reach = _reach(cracks)
+    scale = 1 / planes.pixel_size
+    most_sides = 0
+    for facet in range(len(normals)):
+        most_sides = max(most_sides, offsets[facet + 1] - offsets[facet])
+    polygon = np.empty((most_sides + 1, 3))
+    near = np.empty(len(normals) + 1, np.int64)
+    for index in range(len(planes.axes)):
+        axis, height = planes.axes[index], planes.heights[index]
+        row_axis, column_axis = int(axis == 0), 2 - int(axis == 2)
+        top, left = planes.origins[index, 0], planes.origins[index, 1]
+        rows, columns = stack.shapes[index, 0], stack.shapes[index, 1]
+        ends = np.empty((rows, 2))
+        for row in range(rows):
+            ends[row, 0], ends[row, 1] = UNTOUCHED, -UNTOUCHED
+        found = 0
+        for facet in range(len(normals)):
+            near[found] = facet
+            found += (reach[axis, 0, facet] <= height) & (height <= reach[axis, 1, facet])
+        for facet in near[:found]:
+            sides, radius = offsets[facet + 1] - offsets[facet], cracks.widths[facet] * scale / 2
+            for corner in range(sides + 1):
+                source = offsets[facet] + (corner if corner < sides else 0)
+                polygon[corner, 0] = (corners[source, axis] - height) * scale
+                polygon[corner, 1] = (corners[source, row_axis] - top) * scale
+                polygon[corner, 2] = (corners[source, column_axis] - left) * scale
+            low, high = _add_rim(ends, rows, polygon, sides, radius)
+            normal = normals[facet, axis], normals[facet, row_axis], normals[facet, column_axis]
+            for side in (-radius, radius):
+                _add_face(ends, rows, polygon, sides, moved((0.0, 0.0, 0.0), side, normal))
+            for row in _rows_between(low - 1e-9, high + 1e-9, rows):
+                start = max(0, math.ceil(ends[row, 0]))
+                stop = min(columns, math.floor(ends[row, 1]) + 1)
+                ends[row, 0], ends[row, 1] = UNTOUCHED, -UNTOUCHED
+                if start < stop:
+                    row_offset = stack.offsets[index] + np.int64(row) * words_per_row(columns)
+                    set_run(words, row_offset, start, stop)

@@ -1,0 +1,71 @@
+"""Operations on masks whose cost does not grow with the radius."""
+
+import edt
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import ConvexHull
+
+
+def depth(mask: np.ndarray) -> np.ndarray:
+    """The distance in pixels to the nearest pixel off the mask. The frame does not count."""
+    return edt.edt(np.ascontiguousarray(mask), black_border=bool(mask.all()))
+
+
+def close(mask: np.ndarray, radius: float) -> np.ndarray:
+    """Closing with a disk, with nothing beyond the frame."""
+    if radius < 1 or not mask.any():
+        return mask
+    margin = int(radius) + 2
+    dilated = depth(np.pad(~mask, margin, constant_values=True)) <= radius
+    return (depth(dilated) > radius)[margin:-margin, margin:-margin]
+
+
+def fill_holes(mask: np.ndarray, largest: float = np.inf) -> np.ndarray:
+    """Fill the holes whose bounding box has no side longer than `largest` pixels."""
+    gaps, count = ndimage.label(~mask)
+    filled = np.ones(count + 1, bool)
+    if largest < max(mask.shape):
+        filled[1:] = [
+            max(rows.stop - rows.start, columns.stop - columns.start) <= largest
+            for rows, columns in ndimage.find_objects(gaps)
+        ]
+    filled[rim(gaps)] = False
+    return mask | filled[gaps]
+
+
+def rim(image: np.ndarray) -> np.ndarray:
+    """The values along the four sides of an image."""
+    return np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
+
+
+def hull_area(mask: np.ndarray) -> float:
+    """The area of the convex hull, on a par with a pixel count.
+
+    >>> hull_area(np.ones((3, 4), bool))
+    11.5
+    """
+    rows = np.flatnonzero(mask.any(axis=1))
+    first = mask.argmax(axis=1)[rows]
+    last = mask.shape[1] - 1 - mask[:, ::-1].argmax(axis=1)[rows]
+    ends = np.column_stack([np.tile(rows, 2), np.concatenate([first, last])])
+    midpoints = ends[:, None] + np.array([[0.5, 0], [-0.5, 0], [0, 0.5], [0, -0.5]])
+    return float(ConvexHull(midpoints.reshape(-1, 2)).volume)
+
+
+def widen(box: tuple[slice, ...], margin: int) -> tuple[slice, ...]:
+    return tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in box)
+
+
+def resample(image: np.ndarray, factor: float) -> np.ndarray:
+    """Point samples on a grid `factor` times as coarse. Thin cracks keep their area on average."""
+    rows, columns = (
+        np.minimum((np.arange(max(1, round(size / factor))) + 0.5) * factor, size - 1).astype(int)
+        for size in image.shape
+    )
+    return image[np.ix_(rows, columns)]
+
+
+def crop(image: np.ndarray) -> np.ndarray:
+    """Cut off the rows and columns of zeros all round."""
+    rows, columns = np.flatnonzero(image.any(axis=1)), np.flatnonzero(image.any(axis=0))
+    return image[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]

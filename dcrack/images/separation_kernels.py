@@ -1,0 +1,69 @@
+"""Flooding, for `separation`. Images come flattened, with a border of zeros one pixel wide."""
+
+import numpy as np
+
+from dcrack.jit import inline, kernel
+
+
+@inline
+def _root(parent: np.ndarray, basin: int) -> int:
+    while parent[basin] != basin:
+        parent[basin] = parent[parent[basin]]
+        basin = parent[basin]
+    return basin
+
+
+@kernel
+def flood(depth: np.ndarray, order: np.ndarray, width: int, neck: float) -> np.ndarray:
+    """A watershed that joins two basins where they meet at over `neck` times the lower peak.
+
+    `order` lists the pixels from deep to shallow, so a lower basin number has a higher peak.
+    """
+    steps = np.array([-width, -1, 1, width, -width - 1, -width + 1, width - 1, width + 1])
+    basins = np.zeros(depth.size, np.int32)
+    parent = np.zeros(order.size + 1, np.int32)
+    peak = np.zeros(order.size + 1, np.float32)
+    count = 0
+    for pixel in order:
+        own, steepest = 0, -1.0
+        for index, step in enumerate(steps):
+            slope = (depth[pixel + step] - depth[pixel]) * (1.0 if index < 4 else 0.5**0.5)
+            if basins[pixel + step] and slope > steepest:
+                own, steepest = basins[pixel + step], slope
+        if own == 0:
+            count += 1
+            own = parent[count] = count
+            peak[count] = depth[pixel]
+        basins[pixel] = own
+        for step in steps:
+            if basins[pixel + step] and basins[pixel + step] != own:
+                one, other = _root(parent, own), _root(parent, basins[pixel + step])
+                lower = max(one, other)
+                # The grid alone makes dips of up to a pixel.
+                if depth[pixel] >= min(neck * peak[lower], peak[lower] - 1):
+                    parent[lower] = min(one, other)
+    for pixel in order:
+        basins[pixel] = _root(parent, basins[pixel])
+    return basins
+
+
+@kernel
+def spread(labels: np.ndarray, unlabelled: np.ndarray, queue: np.ndarray, width: int) -> None:
+    """Give each `unlabelled` pixel the label that reaches it first. `queue` lists them."""
+    steps = np.array([-width, -1, 1, width])
+    front = np.empty(5 * queue.size, np.int64)
+    end = 0
+    for pixel in queue:
+        for step in steps:
+            if labels[pixel + step]:
+                front[end] = pixel + step
+                end += 1
+    position = 0
+    while position < end:
+        pixel = front[position]
+        position += 1
+        for step in steps:
+            if unlabelled[pixel + step] and not labels[pixel + step]:
+                labels[pixel + step] = labels[pixel]
+                front[end] = pixel + step
+                end += 1

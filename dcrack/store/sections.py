@@ -1,0 +1,215 @@
+"""The store of measured sections, which `prepare` writes and every later step reads."""
+
+import hashlib
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, dataclass
+from typing import Any, overload
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from dcrack.descriptors.size_classes import size_class
+from dcrack.errors import DcrackError
+from dcrack.images.denoising import Denoising
+from dcrack.images.measures import Measures, measure
+from dcrack.images.morphology import crop
+from dcrack.store.files import Location, absolute, check_stamp, exists, join, stamp
+
+KIND, VERSION = "sections", 1
+REASONS = {
+    "truncated": "truncated",
+    "duplicates": "duplicate",
+    "too_small": "too small",
+    "excluded": "excluded",
+}
+"""Each count in the attributes, and the `dropped_reason` that it counts."""
+
+_CHUNK = 1 << 22
+
+# name: dimension, type, unit, meaning
+VARIABLES: dict[str, tuple[str, type, str | None, str]] = {
+    "number": ("section", int, None, "the particle's number in the overlays"),
+    "image_index": ("section", int, None, "index along `image`"),
+    "row": ("section", float, "pixel", "centroid in its image"),
+    "column": ("section", float, "pixel", "centroid in its image"),
+    "diameter": ("section", float, "um", "area-equivalent diameter"),
+    "size_class": ("section", int, None, "diameter over the class width, rounded down"),
+    "porosity": ("section", float, "1", "crack area over section area"),
+    "raw_porosity": ("section", float, "1", "porosity before denoising"),
+    "crack_count": ("section", int, None, "8-connected cracks"),
+    "crack_length": ("section", float, "um", "skeleton length of all cracks"),
+    "longest_crack": ("section", float, "um", "skeleton length of the longest crack"),
+    "is_long": ("section", bool, None, "whether the section is long-cracked"),
+    "start": ("section", int, None, "where the section begins in `phases`"),
+    "height": ("section", int, "pixel", "rows of the section"),
+    "width": ("section", int, "pixel", "columns of the section"),
+    "dropped_number": ("dropped", int, None, "the particle's number in the overlays"),
+    "dropped_image_index": ("dropped", int, None, "index along `image`"),
+    "dropped_row": ("dropped", float, "pixel", "centroid in its image"),
+    "dropped_column": ("dropped", float, "pixel", "centroid in its image"),
+    "dropped_diameter": ("dropped", float, "um", "area-equivalent diameter of what is seen"),
+    "dropped_reason": ("dropped", str, None, "truncated, duplicate, too small or excluded"),
+    "dropped_duplicate_of": ("dropped", int, None, "number of the first sighting, or 0"),
+    "image_name": ("image", str, None, "file name, and page of a stack"),
+    "image_pixel_size": ("image", float, "um", "pixel size before resampling"),
+    "image_read_as": ("image", str, None, "how the pixel values were understood"),
+    "image_overlay": ("image", str, None, "path of the overlay, relative to the store"),
+}
+
+
+@dataclass(frozen=True)
+class RawSections(Sequence[np.ndarray]):
+    """Tightly cropped phase images, each read when asked for. Cheap to send to a worker."""
+
+    pixels: zarr.Array
+    layout: np.ndarray
+    """One row of start, height and width for each section."""
+
+    def __len__(self) -> int:
+        return len(self.layout)
+
+    @overload
+    def __getitem__(self, index: int) -> np.ndarray: ...
+    @overload
+    def __getitem__(self, index: slice) -> "RawSections": ...
+    def __getitem__(self, index: int | slice) -> "np.ndarray | RawSections":
+        if isinstance(index, slice):
+            return RawSections(self.pixels, self.layout[index])
+        start, height, width = self.layout[index].tolist()
+        return np.asarray(self.pixels[start : start + height * width]).reshape(height, width)
+
+
+@dataclass(frozen=True)
+class MeasuredSections:
+    """What a calibration needs of the store. `raw` has not been denoised."""
+
+    pixel_size: float
+    denoising: Denoising
+    raw: Sequence[np.ndarray]
+    is_long: np.ndarray
+    diameters: np.ndarray
+    fingerprint: str
+
+
+def is_finished(location: Location) -> bool:
+    if not exists(join(location, "zarr.json")):
+        return False
+    return zarr.open_group(absolute(location), mode="r").metadata.consolidated_metadata is not None
+
+
+def open_sections(location: Location) -> xr.Dataset:
+    """The store as a dataset. Only `phases`, which holds every pixel, is left on disk."""
+    if not exists(join(location, "zarr.json")):
+        raise DcrackError(
+            f"There is no finished store of sections at {location}. Check the path, or run "
+            "`dcrack prepare` on your images to make or finish one."
+        )
+    try:
+        attributes = dict(zarr.open(absolute(location), mode="r").attrs)
+    except ValueError as error:
+        raise DcrackError(f"{location} is damaged ({error}). Prepare the images again.") from None
+    check_stamp(attributes, KIND, VERSION, location)
+    if not is_finished(location):
+        raise DcrackError(f"{location} is unfinished. Repeat `dcrack prepare` to finish it.")
+    dataset = xr.open_zarr(absolute(location), chunks=None)
+    for name in VARIABLES:
+        dataset[name].load()
+    return dataset
+
+
+def read_sections(location: Location) -> MeasuredSections:
+    dataset = open_sections(location)
+    layout = np.column_stack([dataset[name].values for name in ("start", "height", "width")])
+    return MeasuredSections(
+        pixel_size=dataset.attrs["pixel_size_um"],
+        denoising=Denoising(*dataset.attrs["denoising_radii_um"]),
+        raw=RawSections(zarr.open_array(join(location, "phases"), mode="r"), layout),
+        is_long=dataset["is_long"].values,
+        diameters=dataset["diameter"].values,
+        fingerprint=dataset.attrs["fingerprint"],
+    )
+
+
+def write_sections(
+    location: Location, images: Iterable[np.ndarray], pixel_size: float, denoising: Denoising
+) -> None:
+    """Make a store straight from phase images of one particle each."""
+    cropped = [crop(np.asarray(image, np.uint8)) for image in images]
+    measures = [measure(image, pixel_size, denoising) for image in cropped]
+    columns: dict[str, Any] = dict(zip(Measures._fields, zip(*measures, strict=True), strict=True))
+    columns["number"] = np.arange(len(cropped)) + 1
+    columns["image_index"] = np.full(len(cropped), -1)
+    columns["row"] = columns["column"] = np.full(len(cropped), np.nan)
+    write_store(location, cropped, columns, pixel_size, denoising, {})
+
+
+def write_store(
+    location: Location,
+    images: Iterable[np.ndarray],
+    columns: Mapping[str, Any],
+    pixel_size: float,
+    denoising: Denoising,
+    attributes: Mapping[str, Any],
+) -> None:
+    """Write the sections one after another, then the tables. Absent tables are left empty."""
+    shapes, digest = _write_pixels(location, images)
+    sizes = shapes.prod(axis=1)
+    columns = {
+        **columns,
+        "size_class": size_class(columns["diameter"]),
+        "start": sizes.cumsum() - sizes,
+        "height": shapes[:, 0],
+        "width": shapes[:, 1],
+    }
+    dataset = xr.Dataset({name: _variable(name, columns.get(name, ())) for name in VARIABLES})
+    settings = repr((digest, shapes.tolist(), pixel_size, astuple(denoising)))
+    dataset.attrs = {
+        **stamp(KIND, VERSION),
+        "sections": len(shapes),
+        **{key: int((dataset["dropped_reason"] == why).sum()) for key, why in REASONS.items()},
+        "short": int((~dataset["is_long"]).sum()),
+        "long": int(dataset["is_long"].sum()),
+        "pixel_size_um": pixel_size,
+        "mean_section_porosity": float(dataset["porosity"].mean()),
+        "denoising_radii_um": list(astuple(denoising)),
+        "fingerprint": hashlib.sha256(settings.encode()).hexdigest()[:16],
+        **attributes,
+    }
+    with warnings.catch_warnings():
+        # Consolidated metadata is written last and so marks a finished store. It also keeps
+        # readers from listing the folder, where zarr would warn of the overlays and the CSV.
+        warnings.filterwarnings("ignore", "Consolidated metadata|Object at .* is not recognized")
+        dataset.to_zarr(absolute(location), mode="a", consolidated=True, zarr_format=3)
+
+
+def _write_pixels(location: Location, images: Iterable[np.ndarray]) -> tuple[np.ndarray, str]:
+    pixels = zarr.create_array(
+        absolute(location),
+        name="phases",
+        shape=(0,),
+        chunks=(_CHUNK // 8,),
+        dtype=np.uint8,
+        dimension_names=["pixel"],
+        attributes={"long_name": "all sections, row by row: 0 background, 1 solid, 2 crack"},
+        overwrite=True,
+    )
+    shapes, digest, pending = [], hashlib.sha256(), bytearray()
+    for image in images:
+        shapes.append(image.shape)
+        pending += image.tobytes()
+        if len(pending) >= _CHUNK:
+            digest.update(pending)
+            pixels.append(np.frombuffer(pending, np.uint8))
+            pending = bytearray()
+    digest.update(pending)
+    pixels.append(np.frombuffer(pending, np.uint8))
+    return np.array(shapes), digest.hexdigest()
+
+
+def _variable(name: str, values: Any) -> xr.Variable:
+    dimension, dtype, unit, meaning = VARIABLES[name]
+    attributes = {"long_name": meaning} | ({"units": unit} if unit else {})
+    array = np.array(values, np.dtypes.StringDType() if dtype is str else dtype)
+    return xr.Variable(dimension, array, attributes)

@@ -1,41 +1,75 @@
 """From the `--cluster` and `--workers` options to a Dask client."""
 
+import logging
 import os
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 
-from distributed import Client, LocalCluster
+from distributed import Client
+from distributed.utils import silence_logging_cmgr
+
+from dcrack.cluster.backend import Backend, say
+from dcrack.cluster.checks import check_installation, check_store
+from dcrack.cluster.feed import PAGE, install_feed
+from dcrack.cluster.local import local_cluster
+from dcrack.cluster.remote import borrowed, remote_cluster
+from dcrack.cluster.watch import Watch, scheduler_lost, watch_of, watches
+from dcrack.errors import DcrackError, check_at_least, warn
+
+__all__ = ["Cluster", "check_store", "connect", "slots"]
 
 Cluster = str | os.PathLike[str] | Client | None
 """None for a local cluster, a cluster file, a scheduler address, or a client to borrow."""
+
+_ADDRESS = re.compile(r"\w+://.+|[\w.-]+:\d+")
 
 
 @contextmanager
 def connect(cluster: Cluster, workers: int | None) -> Iterator[Client]:
     """Yield a client with at least one worker. Only what was started here is stopped."""
-    if isinstance(cluster, Client):
+    if workers is not None:
+        check_at_least("--workers", workers, 1)
+    if isinstance(cluster, Client) and cluster in watches:
         yield cluster
-    elif cluster not in (None, "local"):
-        with Client(cluster) as client:
-            yield client
-    else:
-        with (
-            LocalCluster(
-                n_workers=workers or os.cpu_count(),
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                worker_dashboard_address="127.0.0.1:0",
-            ) as local,
-            Client(local) as client,
-        ):
-            yield client
-
-
-def check_store(client: Client, location: str) -> None:
-    """Refuse to start when a worker cannot see `location`, which the driver has created."""
+        return
+    if cluster is None:
+        cluster = os.environ.get("DASK_SCHEDULER_ADDRESS") or "local"
+    with ExitStack() as stack:
+        if not os.environ.get("DCRACK_DEBUG"):
+            # Dask logs every fault at length, also those that the run survives or reports itself.
+            stack.enter_context(silence_logging_cmgr(logging.CRITICAL + 1))
+        backend = stack.enter_context(_start(cluster, workers))
+        client = backend.client
+        watches[client] = watch = Watch(backend)
+        stack.callback(watches.pop, client)
+        client.scheduler_comm.interval = 0  # See tuning.py.
+        watch.wait_for_workers()
+        try:
+            if cluster != "local":
+                check_installation(client)
+            install_feed(client)
+        except OSError as error:
+            raise scheduler_lost() from error
+        if backend.dashboard:
+            say(f"Dashboard: {backend.dashboard}/{PAGE}")
+        yield client
 
 
 def slots(client: Client) -> int:
-    """How many tasks the cluster can run at once just now."""
-    return max(1, sum(client.nthreads().values()))
+    """How many tasks the cluster can run at once. Cheap enough to ask for each evaluation."""
+    return watch_of(client).slots()
+
+
+def _start(
+    cluster: str | os.PathLike[str] | Client, workers: int | None
+) -> AbstractContextManager[Backend]:
+    if isinstance(cluster, Client):
+        return nullcontext(borrowed(cluster))
+    if cluster == "local":
+        return local_cluster(workers)
+    if isinstance(cluster, str) and _ADDRESS.fullmatch(cluster):
+        if workers is not None:
+            warn(f"--workers has no effect on the scheduler at {cluster}, which has its own.")
+        return remote_cluster(cluster)
+    raise DcrackError("Cluster files are not read yet.")

@@ -1,22 +1,92 @@
 """Running many delayed tasks in bounded memory."""
 
+import asyncio
+import concurrent.futures
+import uuid
 from collections import deque
 from collections.abc import Iterable, Iterator
+from itertools import count, islice, takewhile
 from typing import Any
 
 from dask.delayed import Delayed
-from distributed import Client, Future
+from dask.utils import key_split
+from distributed import Client, Future, KilledWorker
 
-from dcrack.cluster.connect import slots
+from dcrack.cluster.watch import RESUME, ClusterLost, Watch, scheduler_lost, watch_of
+from dcrack.errors import DcrackError
+from dcrack.store.disk import explain_os_error
+
+_TASKS_PER_SLOT = 4
+_CHECK_SECONDS = 2.0
 
 
 def stream(client: Client, tasks: Iterable[Delayed]) -> Iterator[Any]:
-    """Yield the results in the order of `tasks`, which are submitted only a little ahead."""
-    window = 4 * slots(client)
+    """Yield the results in the order of `tasks`, which are submitted only a little ahead.
+
+    The tasks of a dead worker run again elsewhere, so a task must be safe to repeat.
+    """
+    watch = watch_of(client)
+    remaining = iter(tasks)
+    token, numbers = uuid.uuid4().hex, count()
     pending: deque[Future] = deque()
-    for task in tasks:
-        pending.append(client.compute(task))
-        if len(pending) >= window:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
+    try:
+        while True:
+            room = max(0, _TASKS_PER_SLOT * watch.slots() - len(pending))
+            if batch := list(islice(remaining, room)):
+                pending.extend(_submit(client, batch, token, numbers))
+            if not pending:
+                return
+            for result in _next_results(watch, pending):
+                pending.popleft()
+                yield result
+    finally:
+        for future in pending:
+            future.release()
+
+
+def _submit(
+    client: Client, batch: list[Delayed], token: str, numbers: Iterator[int]
+) -> list[Future]:
+    if client.status != "running":
+        raise scheduler_lost()
+    graph: dict[Any, Any] = {}
+    keys = []
+    for task in batch:
+        graph.update(task.dask)
+        # Under one name the scheduler takes the tasks for a group, which it queues and hands to
+        # whichever worker is free. It would deal out single tasks at once, however long they are.
+        keys.append((f"{key_split(task.key)}-{token}", next(numbers)))
+        graph[keys[-1]] = graph[task.key]
+    return client.get(graph, keys, sync=False)
+
+
+def _next_results(watch: Watch, pending: deque[Future]) -> list[Any]:
+    client = watch.backend.client
+    fetch = asyncio.run_coroutine_threadsafe(
+        _fetch_finished(client, list(pending)), client.loop.asyncio_loop
+    )
+    try:
+        while not concurrent.futures.wait([fetch], _CHECK_SECONDS).done:
+            watch.check()
+        return fetch.result()
+    except KilledWorker as error:
+        raise ClusterLost(
+            f"{error.allowed_failures + 1} workers died one after another on the task "
+            f"{key_split(error.task)}, most likely for lack of memory. Give each worker more "
+            f"memory, or use fewer workers or a coarser resolution. {RESUME}"
+        ) from error
+    except concurrent.futures.CancelledError as error:
+        raise scheduler_lost() from error
+    except OSError as error:
+        if pending[0].status != "error":
+            raise scheduler_lost() from error
+        raise DcrackError(explain_os_error(error)) from error
+    finally:
+        fetch.cancel()
+
+
+async def _fetch_finished(client: Client, futures: list[Future]) -> list[Any]:
+    """Wait for the first result, and fetch those that are ready behind it in the same trip."""
+    await futures[0].exception(asynchronous=True)
+    finished = list(takewhile(lambda future: future.status == "finished", futures))
+    return await client.gather(finished or futures[:1], asynchronous=True)

@@ -1,0 +1,64 @@
+"""What every kind of cluster provides, and the parts that they share."""
+
+import socket
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from distributed import Client
+
+DASHBOARD_PORT = 8787
+PATIENCE_SECONDS = 600.0
+
+
+@dataclass(frozen=True)
+class Backend:
+    client: Client
+    dashboard: str | None
+    """The root address of the dashboard."""
+    waiting_for: Callable[[], str]
+    """Why there is no worker just now. Raises DcrackError when none will come."""
+    patience: float = PATIENCE_SECONDS
+    """Seconds without any worker after which the run gives up."""
+    first_workers: int = 1
+    """The work starts once so many workers are there."""
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def loopback_dashboard() -> str:
+    """Dask's usual port if it is free, and any other if not."""
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", DASHBOARD_PORT))
+        except OSError:
+            return "127.0.0.1:0"
+    return f"127.0.0.1:{DASHBOARD_PORT}"
+
+
+@contextmanager
+def repeating(action: Callable[[], None], seconds: float) -> Iterator[None]:
+    """Call `action` at intervals in the background. No call outlasts the block."""
+    stop = threading.Event()
+
+    def repeat() -> None:
+        while not stop.wait(seconds):
+            action()
+
+    thread = threading.Thread(target=repeat, name="dcrack-upkeep", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def last_lines(log: bytes) -> str:
+    lines = log.decode(errors="replace").strip().splitlines()[-8:]
+    return "\n".join(f"    {line}" for line in lines or ["(nothing)"])

@@ -1,0 +1,90 @@
+"""Keeping an eye on a cluster, so that a run never waits in silence or for ever."""
+
+import time
+from weakref import WeakKeyDictionary
+
+from distributed import Client
+
+from dcrack.cluster.backend import Backend, say
+from dcrack.cluster.remote import borrowed
+from dcrack.errors import DcrackError
+
+RESUME = "What was finished is kept: run the same command again to resume."
+
+SILENCE_SECONDS = 120.0
+"""A scheduler that takes longer than this to answer is lost."""
+
+_FIRST_NOTICE_SECONDS = 10.0
+_LONGEST_GAP_SECONDS = 600.0
+
+
+class ClusterLost(DcrackError):
+    """The cluster failed, and not the input: the same command may well succeed later."""
+
+
+class Watch:
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
+        self._slots = 0
+        self._counted = -float("inf")
+        self._short_since: float | None = None
+        self._next_notice = _FIRST_NOTICE_SECONDS
+
+    def slots(self) -> int:
+        if time.monotonic() - self._counted > 2:
+            self._count()
+        return max(1, self._slots)
+
+    def wait_for_workers(self) -> None:
+        while not self.check(self.backend.first_workers):
+            time.sleep(0.05)
+
+    def check(self, wanted: int = 1) -> bool:
+        """Whether the workers are there. If not, say why now and then, and in the end give up."""
+        if self._count() >= wanted:
+            self._short_since, self._next_notice = None, _FIRST_NOTICE_SECONDS
+            return True
+        if self._short_since is None:
+            self._short_since = time.monotonic()
+        waited = time.monotonic() - self._short_since
+        reason = self.backend.waiting_for()
+        if waited > self.backend.patience:
+            raise ClusterLost(f"Gave up after {duration(waited)} of waiting for {reason}. {RESUME}")
+        if waited > self._next_notice:
+            say(f"Waiting for {reason} ({duration(waited)} so far).")
+            self._next_notice = waited + min(2 * waited, _LONGEST_GAP_SECONDS)
+        return False
+
+    def _count(self) -> int:
+        client = self.backend.client
+        if client.status != "running":
+            raise scheduler_lost()
+        try:
+            self._slots = sum(client.nthreads(callback_timeout=SILENCE_SECONDS).values())
+        except OSError as error:
+            raise scheduler_lost() from error
+        self._counted = time.monotonic()
+        return self._slots
+
+
+watches: WeakKeyDictionary[Client, Watch] = WeakKeyDictionary()
+"""The clients inside a `connect` block."""
+
+
+def watch_of(client: Client) -> Watch:
+    return watches.get(client) or Watch(borrowed(client))
+
+
+def scheduler_lost() -> ClusterLost:
+    return ClusterLost(f"The connection to the Dask scheduler was lost. {RESUME}")
+
+
+def duration(seconds: float) -> str:
+    """
+    >>> duration(42.4), duration(200), duration(7500)
+    ('42 s', '3 min 20 s', '2 h 5 min')
+    """
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"

@@ -1,12 +1,13 @@
 """Opening, then closing, of the crack phase, for measured and simulated sections alike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
-from skimage.morphology import disk
 
-from dcrack.model.phases import CRACK, SOLID
+from dcrack.images.denoising_kernels import open_and_close
+from dcrack.model.bits import BitStack, phase_image
+from dcrack.model.phases import BACKGROUND, CRACK
 
 PAPER_PIXEL_SIZE = 0.01429
 
@@ -22,14 +23,31 @@ class Denoising:
         """The two radii in whole pixels. A disk of under half a pixel does nothing."""
         return round(self.opening / pixel_size), round(self.closing / pixel_size)
 
+    def margin(self, pixel_size: float) -> int:
+        """The background that `apply` needs around an outline, in pixels."""
+        return max(self.radii(pixel_size)) + 1
+
+    def apply(self, cracks: BitStack, outlines: BitStack, pixel_size: float) -> None:
+        """Denoise `cracks` in place."""
+        opening, closing = self.radii(pixel_size)
+        if opening or closing:
+            open_and_close(cracks, outlines.words, opening, closing)
+
 
 NO_DENOISING = Denoising(0.0, 0.0)
 
 
+def pack_phases(images: Sequence[np.ndarray], margin: int = 0) -> tuple[BitStack, BitStack]:
+    """The outlines and the cracks of phase images."""
+    return (
+        BitStack.pack(np.pad(image != BACKGROUND, margin) for image in images),
+        BitStack.pack(np.pad(image == CRACK, margin) for image in images),
+    )
+
+
 def denoise(phases: np.ndarray, pixel_size: float, denoising: Denoising) -> np.ndarray:
     """Return the section with its cracks denoised. Its outline stays as it is."""
-    opening, closing = denoising.radii(pixel_size)
-    cracks = ndimage.binary_opening(np.pad(phases == CRACK, closing + 1), disk(opening))
-    inner = slice(closing + 1, -closing - 1)
-    cracks = ndimage.binary_closing(cracks, disk(closing))[inner, inner]
-    return (np.where(cracks, CRACK, SOLID) * (phases > 0)).astype(np.uint8)
+    margin = denoising.margin(pixel_size)
+    outlines, cracks = pack_phases([phases], margin)
+    denoising.apply(cracks, outlines, pixel_size)
+    return phase_image(outlines, cracks, 0)[margin:-margin, margin:-margin].copy()

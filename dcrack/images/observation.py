@@ -1,0 +1,66 @@
+"""The one route from a raw section to a comparable one: denoise, then resample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcrack.images.denoising import NO_DENOISING, PAPER_PIXEL_SIZE, Denoising, pack_phases
+from dcrack.images.observation_kernels import sample_nearest
+from dcrack.model.bits import BitStack, phase_image
+from dcrack.model.crack_model import VOXEL_SIZE
+
+FINEST_PIXEL_SIZE = 0.010
+"""Finer images are first brought to the paper's pixel size: simulating them would be slow."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    pixel_size: float
+    """Sections are drawn and denoised at this size."""
+    working_pixel_size: float
+    """And described at this one."""
+    denoising: Denoising = NO_DENOISING
+
+    @classmethod
+    def like(cls, pixel_size: float, denoising: Denoising) -> "Observation":
+        """The observation that mimics images of this pixel size."""
+        drawn = pixel_size if pixel_size >= FINEST_PIXEL_SIZE else PAPER_PIXEL_SIZE
+        return cls(drawn, max(drawn, VOXEL_SIZE), denoising)
+
+    @property
+    def margin(self) -> int:
+        return self.denoising.margin(self.pixel_size)
+
+    def resample(self, stack: BitStack) -> BitStack:
+        return _resampled(stack, self.working_pixel_size / self.pixel_size)
+
+    def observe_cracks(self, cracks: BitStack, outlines: BitStack) -> BitStack:
+        """Denoise `cracks` in place, and return them at the working pixel size."""
+        self.denoising.apply(cracks, outlines, self.pixel_size)
+        return self.resample(cracks)
+
+    def observe_packed(
+        self, images: Sequence[np.ndarray], pixel_size: float | None = None
+    ) -> tuple[BitStack, BitStack]:
+        """Outlines and cracks of raw phase images, which have this `pixel_size` if not ours."""
+        ratio = self.pixel_size / (pixel_size or self.pixel_size)
+        outlines, cracks = pack_phases(images, int(np.ceil(self.margin * ratio)))
+        outlines, cracks = _resampled(outlines, ratio), _resampled(cracks, ratio)
+        return self.resample(outlines), self.observe_cracks(cracks, outlines)
+
+    def observe(
+        self, images: Sequence[np.ndarray], pixel_size: float | None = None
+    ) -> list[np.ndarray]:
+        """Like `observe_packed`, with phase images as the result."""
+        outlines, cracks = self.observe_packed(images, pixel_size)
+        return [phase_image(outlines, cracks, index) for index in range(len(images))]
+
+
+def _resampled(stack: BitStack, ratio: float) -> BitStack:
+    """Take the pixel under each new centre, which leaves the porosity of thin cracks unbiased."""
+    if ratio == 1:
+        return stack
+    result = BitStack.empty(np.ceil(stack.shapes / ratio))
+    sample_nearest(stack, ratio, result)
+    return result

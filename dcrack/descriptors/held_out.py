@@ -1,0 +1,102 @@
+"""The six descriptors of a section that a calibration never sees, and validation compares."""
+
+import logging
+from functools import cache
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+from skimage.morphology import skeletonize
+
+from dcrack.model.phases import BACKGROUND, CRACK, SOLID
+
+ENTROPY_WINDOW = 15
+"""The side of the square, in pixels."""
+
+
+class Descriptor(NamedTuple):
+    title: str
+    unit: str = ""
+
+
+HELD_OUT = {
+    "porosity": Descriptor("Porosity"),
+    "chord_length": Descriptor("Chord length", "µm"),
+    "local_entropy": Descriptor("Mean local entropy", "bit"),
+    "branching_points": Descriptor("Branching points"),
+    "segment_count": Descriptor("Number of crack segments"),
+    "segment_length": Descriptor("Length of crack segments", "µm"),
+}
+
+
+class Tally(NamedTuple):
+    """The distinct values that a descriptor takes in one section, and how often."""
+
+    values: np.ndarray
+    counts: np.ndarray
+
+
+def describe_held_out(phases: np.ndarray, pixel_size: float) -> dict[str, Tally]:
+    """A section has many chord and segment lengths, and one value of each other descriptor."""
+    cracks = phases == CRACK
+    branching_points, segments = split_skeleton(skeletonize(cracks, method="lee"))
+    values = {
+        "porosity": [np.count_nonzero(cracks) / np.count_nonzero(phases)],
+        "chord_length": chord_lengths(phases == SOLID) * pixel_size,
+        "local_entropy": [mean_local_entropy(phases)],
+        "branching_points": [branching_points],
+        "segment_count": [len(segments)],
+        "segment_length": segments * pixel_size,
+    }
+    return {
+        name: Tally(*np.unique(np.asarray(values[name], float), return_counts=True))
+        for name in HELD_OUT
+    }
+
+
+def chord_lengths(solid: np.ndarray) -> np.ndarray:
+    """The length in pixels of every chord, along each column and then along each row."""
+    apply_chords = _porespy().filters.apply_chords
+    padded = np.pad(solid, 1)  # PoreSpy warns of an image one pixel high.
+    labels = (apply_chords(padded, spacing=0, axis=axis, trim_edges=False) for axis in (0, 1))
+    # PoreSpy's own chord_counts gives the same numbers, in a hundred times the time.
+    return np.concatenate([np.bincount(chords.ravel())[1:] for chords in labels])
+
+
+def mean_local_entropy(phases: np.ndarray) -> float:
+    """The entropy in bits of solid and crack in a window, as a mean over the particle."""
+    inside = phases != BACKGROUND
+    cracked, covered = _window_sums(phases == CRACK), _window_sums(inside)
+    near_crack = inside & (cracked > 0)
+    share = cracked[near_crack] / covered[near_crack]
+    nats = special.entr(share) + special.entr(1 - share)
+    return float(nats.sum() / np.log(2) / np.count_nonzero(inside))
+
+
+def split_skeleton(skeleton: np.ndarray) -> tuple[int, np.ndarray]:
+    """The number of pixels with three or more neighbours, and the segments left without them.
+
+    >>> split_skeleton(np.array([[1, 0, 1], [0, 1, 0], [0, 1, 0], [0, 1, 0]], bool))
+    (1, array([1, 1, 2]))
+    """
+    branching = skeleton & (_window_sums(skeleton, 3) > 3)
+    labels, _ = ndimage.label(skeleton & ~branching, np.ones((3, 3)))
+    return int(branching.sum()), np.bincount(labels[skeleton], minlength=1)[1:]
+
+
+def _window_sums(mask: np.ndarray, side: int = ENTROPY_WINDOW) -> np.ndarray:
+    sums = mask.astype(np.uint8)  # Enough for a side of 15.
+    for axis in (0, 1):
+        sums = ndimage.correlate1d(sums, np.ones(side), axis, mode="constant")
+    return sums
+
+
+@cache
+def _porespy() -> ModuleType:
+    """Importing PoreSpy sends the root logger to standard output and mutes NumPy. Undo both."""
+    handlers = logging.root.handlers[:]
+    with np.errstate():
+        import porespy
+    logging.root.handlers[:] = handlers
+    return porespy

@@ -1,0 +1,85 @@
+"""The measured and simulated sections that a validation compares, and their descriptors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from dcrack.descriptors.held_out import Tally, describe_held_out
+from dcrack.descriptors.planar import Binning, Descriptors, describe_images
+from dcrack.descriptors.size_classes import equivalent_diameter
+from dcrack.images.observation import Observation
+from dcrack.model.crack_model import CrackModel
+from dcrack.model.drawing import slice_shares
+from dcrack.model.streams import Purpose, stream
+from dcrack.store.sections import MeasuredSections
+
+_GOLDEN_STEP = (5**0.5 - 1) / 2
+
+
+class Described(NamedTuple):
+    """One entry in each field for each section."""
+
+    origins: np.ndarray
+    """The number of its particle, and of the slice within that particle."""
+    planar: Descriptors
+    held_out: list[dict[str, Tally]]
+
+    @classmethod
+    def of(
+        cls, images: Sequence[np.ndarray], origins: Sequence[tuple[int, int]], binning: Binning
+    ) -> "Described":
+        held_out = [describe_held_out(image, binning.pixel_size) for image in images]
+        return cls(np.array(origins), describe_images(images, binning), held_out)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Described"]) -> "Described":
+        origins, planar, held_out = zip(*parts, strict=True)
+        return cls(np.concatenate(origins), Descriptors.joined(planar), list(chain(*held_out)))
+
+    @property
+    def diameters(self) -> np.ndarray:
+        return equivalent_diameter(self.planar.area)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    sections: MeasuredSections
+    observation: Observation
+
+    def images(self, numbers: Sequence[int]) -> list[np.ndarray]:
+        raw = [self.sections.raw[number] for number in numbers]
+        return self.observation.observe(raw, self.sections.pixel_size)
+
+    def describe(self, numbers: Sequence[int], binning: Binning) -> Described:
+        return Described.of(self.images(numbers), [(number, 0) for number in numbers], binning)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Particles that no calibration and no library has used."""
+
+    model: CrackModel
+    observation: Observation
+    seed: int
+    random_slices: bool = True
+
+    def diameter(self, number: int) -> float:
+        """Any run of numbers covers the size distribution evenly, its tails included."""
+        return self.model.pristine.sizes.quantile((0.5 + number * _GOLDEN_STEP) % 1)
+
+    def images(self, number: int) -> list[np.ndarray]:
+        """The 27 slices of one particle, less the caps that came out empty."""
+        particle = self.model.particle(
+            self.seed, number, diameter=self.diameter(number), purpose=Purpose.VALIDATION
+        )
+        rng = np.random.default_rng(stream(self.seed, Purpose.VALIDATION, number, 3))
+        shares = slice_shares(rng if self.random_slices else None)
+        raw = particle.sections(shares, self.observation.pixel_size)
+        return [image for image in self.observation.observe(raw) if image.any()]
+
+    def describe(self, number: int, binning: Binning) -> Described:
+        images = self.images(number)
+        return Described.of(images, [(number, index) for index in range(len(images))], binning)

@@ -1,0 +1,203 @@
+"""A model's validation against measured sections, and its file validation.json."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from dask import delayed
+from distributed import Client
+from pydantic import TypeAdapter, ValidationError
+
+from dcrack.cluster.monitor import Monitor
+from dcrack.cluster.tasks import stream
+from dcrack.descriptors.held_out import HELD_OUT
+from dcrack.descriptors.planar import Binning
+from dcrack.errors import DcrackError
+from dcrack.model import streams
+from dcrack.reporting.agreement import TOLERANCE, VERDICTS, Agreement, Matching, judge
+from dcrack.reporting.samples import Described, Measurement, Simulation
+from dcrack.store.files import Location, exists, join, read_json, write_json
+
+VALIDATION_NAME = "validation.json"
+VERSION = 1
+EXAMPLE_RANKS = (0.2, 0.5, 0.8)
+"""The examples of a size group stand at these quantiles of its porosity."""
+
+_SECTIONS_PER_TASK = 25
+_WEAK_LIMIT = 0.5
+
+
+@dataclass(frozen=True)
+class SizeGroup:
+    """Diameters are in µm. An example is the number of a particle and of its slice."""
+
+    low: float
+    high: float
+    measured: int
+    simulated: int
+    measured_examples: list[tuple[int, int]]
+    simulated_examples: list[tuple[int, int]]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A calibration descriptor, as a mean over the compared sections."""
+
+    positions: list[float]
+    measured: list[float]
+    standard_error: list[float]
+    simulated: list[float]
+
+
+@dataclass(frozen=True)
+class Validation:
+    """How well a model reproduces six descriptors that it was not fitted to."""
+
+    verdict: str
+    """The worst of the descriptors' verdicts: 'pass', 'close' or 'fail'."""
+    descriptors: dict[str, Agreement]
+    count: int
+    seed: int
+    pixel_size_um: float
+    measured_sections: int
+    measured_left_out: int
+    simulated_sections: int
+    simulated_left_out: int
+    size_groups: list[SizeGroup]
+    curves: dict[str, Curve]
+    fingerprint: str
+    """Of the model and the sections, so that a stale validation is never shown."""
+
+    def sentence(self) -> str:
+        """The verdict in plain words."""
+        titles = [
+            HELD_OUT[name].title.lower()
+            for name, agreement in self.descriptors.items()
+            if agreement.verdict == self.verdict
+        ]
+        named = " and ".join(filter(None, [", ".join(titles[:-1]), titles[-1]]))
+        return {
+            "pass": "The model fits: all six descriptors agree within sampling noise.",
+            "close": f"The model fits closely: it differs measurably in {named}, but by no more "
+            f"than {TOLERANCE:.0%} beyond sampling noise.",
+            "fail": f"The model does not fit: it differs from the images in {named}.",
+        }[self.verdict]
+
+    def caveats(self) -> list[str]:
+        caveats = []
+        if self.measured_left_out:
+            caveats.append(
+                f"{self.measured_left_out} measured sections were not compared, because too few "
+                "simulated particles reach their size. Raise --count of `dcrack validate`, or "
+                "check the particle sizes given to the calibration."
+            )
+        limit = self.descriptors["porosity"].noise_limit
+        if limit > _WEAK_LIMIT:
+            caveats.append(
+                f"The validation is weak: with {self.measured_sections} sections, porosity could "
+                f"differ by {limit:.0%} and still pass. More sections sharpen it."
+            )
+        return caveats
+
+    def summary(self) -> dict[str, Any]:
+        """All but what only the report's figures need."""
+        content = asdict(self)
+        for key in ("size_groups", "curves", "fingerprint"):
+            del content[key]
+        for agreement in content["descriptors"].values():
+            del agreement["measured_quantiles"], agreement["simulated_quantiles"]
+        return {**content, "warnings": self.caveats()}
+
+
+def compute_validation(
+    client: Client, measurement: Measurement, simulation: Simulation, count: int, fingerprint: str
+) -> Validation:
+    sections = measurement.sections
+    binning = Binning.covering(measurement.observation.working_pixel_size, sections.diameters.max())
+    numbers = range(len(sections.raw))
+    batches = [
+        numbers[start : start + _SECTIONS_PER_TASK] for start in numbers[::_SECTIONS_PER_TASK]
+    ]
+    tasks = [
+        *(delayed(measurement.describe)(batch, binning) for batch in batches),
+        *(delayed(simulation.describe)(number, binning) for number in range(count)),
+    ]
+    parts = []
+    with Monitor(client, "Validating", len(tasks)) as monitor:
+        for part in stream(client, tasks):
+            parts.append(part)
+            monitor.advance()
+    measured, simulated = map(Described.joined, (parts[: len(batches)], parts[len(batches) :]))
+
+    particles = simulated.origins[:, 0]
+    # A plane meets a particle in proportion to its diameter.
+    chances = np.array([simulation.diameter(number) for number in range(count)])[particles]
+    matching = Matching.by_size(measured.diameters, simulated.diameters, particles, chances)
+    rng = np.random.default_rng(streams.stream(simulation.seed, streams.Purpose.VALIDATION))
+    descriptors = judge(measured.held_out, simulated.held_out, matching, rng)
+    return Validation(
+        verdict=max((agreement.verdict for agreement in descriptors.values()), key=VERDICTS.index),
+        descriptors=descriptors,
+        count=count,
+        seed=simulation.seed,
+        pixel_size_um=binning.pixel_size,
+        measured_sections=int(np.sum(matching.measured >= 0)),
+        measured_left_out=int(np.sum(matching.measured < 0)),
+        simulated_sections=int(np.sum(matching.simulated >= 0)),
+        simulated_left_out=int(np.sum(matching.simulated < 0)),
+        size_groups=_size_groups(measured, simulated, matching),
+        curves=_curves(measured, simulated, matching, binning),
+        fingerprint=fingerprint,
+    )
+
+
+def write_validation(run: Location, validation: Validation) -> None:
+    write_json(join(run, VALIDATION_NAME), "validation", VERSION, asdict(validation))
+
+
+def read_validation(run: Location, fingerprint: str) -> Validation | None:
+    """The run's validation, unless there is none for this model and these sections."""
+    location = join(run, VALIDATION_NAME)
+    if not exists(location):
+        return None
+    content = read_json(location, "validation", VERSION)
+    try:
+        validation = TypeAdapter(Validation).validate_python(content)
+    except ValidationError:
+        raise DcrackError(f"{location} is damaged. Delete it and validate again.") from None
+    return validation if validation.fingerprint == fingerprint else None
+
+
+def _size_groups(measured: Described, simulated: Described, matching: Matching) -> list[SizeGroup]:
+    def examples(described: Described, weights: np.ndarray) -> list[tuple[int, int]]:
+        order = np.argsort(described.planar.porosity, kind="stable")
+        ranks = np.cumsum(weights[order]) / weights.sum()
+        chosen = described.origins[order[np.searchsorted(ranks, EXAMPLE_RANKS)]]
+        return [(particle, index) for particle, index in chosen.tolist()]
+
+    return [
+        SizeGroup(
+            low=round(float(matching.edges[group]), 6),
+            high=round(float(matching.edges[group + 1]), 6),
+            measured=int(matching.counts[group]),
+            simulated=int(np.sum(matching.simulated == group)),
+            measured_examples=examples(measured, matching.measured == group),
+            simulated_examples=examples(
+                simulated, matching.chances * (matching.simulated == group)
+            ),
+        )
+        for group in np.flatnonzero(matching.counts)
+    ]
+
+
+def _curves(
+    measured: Described, simulated: Described, matching: Matching, binning: Binning
+) -> dict[str, Curve]:
+    curves = {}
+    for name, positions in binning.positions().items():
+        rows = getattr(measured.planar, name)[matching.measured >= 0]
+        expected = np.average(getattr(simulated.planar, name), axis=0, weights=matching.weights())
+        error = rows.std(axis=0) / np.sqrt(len(rows))
+        parts = (positions, rows.mean(axis=0), error, expected)
+        curves[name] = Curve(*(part.astype(float).round(7).tolist() for part in parts))
+    return curves

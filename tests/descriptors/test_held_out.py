@@ -1,0 +1,70 @@
+import logging
+from itertools import groupby
+
+import numpy as np
+import pytest
+from skimage.filters.rank import entropy
+
+from dcrack.descriptors.held_out import (
+    HELD_OUT,
+    chord_lengths,
+    describe_held_out,
+    mean_local_entropy,
+)
+
+
+def drawn(*rows):
+    return np.array([[" .#".index(mark) for mark in row] for row in rows], np.uint8)
+
+
+def all_values(tally):
+    return np.repeat(*tally).tolist()
+
+
+def test_a_forked_crack_counted_by_eye():
+    section = drawn(
+        " ....... ",
+        ".#.....#.",
+        "..#...#..",
+        "...#.#...",
+        "....#....",
+        "....#...#",
+        " ...#... ",
+    )
+    found = {name: all_values(tally) for name, tally in describe_held_out(section, 0.5).items()}
+    assert list(found) == list(HELD_OUT)
+    assert found["porosity"] == [10 / 59]
+    assert found["branching_points"] == [1]
+    assert found["segment_count"] == [4]
+    assert found["segment_length"] == [0.5, 1.0, 1.5, 1.5]
+    assert sum(found["chord_length"]) == 2 * 49 * 0.5
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 6), (9, 9)])
+def test_a_section_without_cracks(shape):
+    found = describe_held_out(np.ones(shape, np.uint8), 1.0)
+    assert all_values(found["segment_length"]) == []
+    assert set(all_values(found["chord_length"])) == set(shape)
+    for name in ("porosity", "local_entropy", "branching_points", "segment_count"):
+        assert all_values(found[name]) == [0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_chords_are_the_runs_of_every_row_and_column(seed):
+    solid = np.random.default_rng(seed).random((17, 23)) < 0.8
+    runs = [len(list(run)) for line in (*solid, *solid.T) for on, run in groupby(line) if on]
+    assert sorted(chord_lengths(solid)) == sorted(runs)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_entropy_is_scikit_images(seed):
+    rng = np.random.default_rng(seed)
+    phases = rng.choice(np.arange(3, dtype=np.uint8), (40, 50), p=rng.dirichlet([2, 4, 1]))
+    expected = entropy(phases, np.ones((15, 15)), mask=phases > 0)[phases > 0].mean()
+    assert mean_local_entropy(phases) == pytest.approx(expected)
+
+
+def test_porespy_leaves_logging_and_numpy_as_they_were():
+    chord_lengths(np.ones((3, 3), bool))
+    assert np.geterr()["divide"] == "warn"
+    assert "RichHandler" not in [type(handler).__name__ for handler in logging.root.handlers]

@@ -1,6 +1,8 @@
 """The `dcrack` command. Each subcommand is the function `command` of the module of its name."""
 
+import os
 import sys
+import traceback
 import warnings
 from importlib import import_module
 from importlib.util import find_spec
@@ -9,7 +11,13 @@ from typing import Annotated, Any
 import typer
 
 from dcrack._version import __version__
+from dcrack.cli.signals import stopping_on_signals
+from dcrack.cluster.errors import ClusterLost
 from dcrack.errors import DcrackError, DcrackWarning
+from dcrack.store.disk import explain_os_error
+
+BAD_INPUT = 2
+TRY_AGAIN = 75  # EX_TEMPFAIL: job scripts run the command again on this exit status.
 
 COMMANDS = (
     "run",
@@ -54,8 +62,19 @@ def _print_warning(message: Warning | str, category: type[Warning], *_: Any, **_
 
 def main() -> None:
     warnings.showwarning = _print_warning
-    try:
-        app()
-    except DcrackError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    with stopping_on_signals():
+        try:
+            app()
+        except (DcrackError, OSError, MemoryError) as error:
+            if os.environ.get("DCRACK_DEBUG"):
+                traceback.print_exc()
+            print(f"Error: {_explain(error)}", file=sys.stderr)
+            sys.exit(TRY_AGAIN if isinstance(error, ClusterLost) else BAD_INPUT)
+
+
+def _explain(error: DcrackError | OSError | MemoryError) -> str:
+    if isinstance(error, OSError):
+        return explain_os_error(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use a coarser resolution, fewer --workers or a larger machine."
+    return str(error)

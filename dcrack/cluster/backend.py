@@ -24,6 +24,8 @@ class Backend:
     """Seconds without any worker after which the run gives up."""
     first_workers: int = 1
     """The work starts once so many workers are there."""
+    slots_on_demand: int = 0
+    """The size to which an adaptive cluster grows when it is given that many tasks."""
 
 
 def say(message: str) -> None:

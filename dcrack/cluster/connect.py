@@ -11,11 +11,12 @@ from distributed.utils import silence_logging_cmgr
 
 from dcrack.cluster.backend import Backend, say
 from dcrack.cluster.checks import check_installation, check_store
+from dcrack.cluster.errors import scheduler_lost
 from dcrack.cluster.feed import PAGE, install_feed
 from dcrack.cluster.local import local_cluster
-from dcrack.cluster.remote import borrowed, remote_cluster
-from dcrack.cluster.watch import Watch, scheduler_lost, watch_of, watches
-from dcrack.errors import DcrackError, check_at_least, warn
+from dcrack.cluster.remote import ADDRESS_VARIABLE, borrowed, remote_cluster
+from dcrack.cluster.watch import Watch, watch_of, watches
+from dcrack.errors import check_at_least, warn
 
 __all__ = ["Cluster", "check_store", "connect", "slots"]
 
@@ -34,7 +35,7 @@ def connect(cluster: Cluster, workers: int | None) -> Iterator[Client]:
         yield cluster
         return
     if cluster is None:
-        cluster = os.environ.get("DASK_SCHEDULER_ADDRESS") or "local"
+        cluster = os.environ.get(ADDRESS_VARIABLE) or "local"
     with ExitStack() as stack:
         if not os.environ.get("DCRACK_DEBUG"):
             # Dask logs every fault at length, also those that the run survives or reports itself.
@@ -72,4 +73,16 @@ def _start(
         if workers is not None:
             warn(f"--workers has no effect on the scheduler at {cluster}, which has its own.")
         return remote_cluster(cluster)
-    raise DcrackError("Cluster files are not read yet.")
+    return _start_from_file(cluster, workers)
+
+
+def _start_from_file(
+    path: str | os.PathLike[str], workers: int | None
+) -> AbstractContextManager[Backend]:
+    # Imported here to spare the local cluster the time.
+    from dcrack.cluster.cluster_file import Slurm, read_cluster_file
+    from dcrack.cluster.kubernetes import kubernetes_cluster
+    from dcrack.cluster.slurm import slurm_cluster
+
+    settings = read_cluster_file(path, workers)
+    return slurm_cluster(settings) if isinstance(settings, Slurm) else kubernetes_cluster(settings)

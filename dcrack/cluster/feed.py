@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from distributed import Client, Scheduler, SchedulerPlugin
-from tornado.httputil import HTTPServerRequest
+
+from dcrack.cluster.first_visit import on_first_visit
 
 PAGE = "calibration"
 MOST_POINTS = 2000
@@ -52,9 +53,8 @@ class Feed(SchedulerPlugin):
         self._page_loaded = False
 
     async def start(self, scheduler: Scheduler) -> None:
-        self.scheduler = scheduler
         scheduler.handlers["dcrack_publish"] = self.publish
-        scheduler.http_application.add_application(self)
+        on_first_visit(scheduler, lambda: self._add_page(scheduler))
 
     def publish(
         self,
@@ -73,13 +73,11 @@ class Feed(SchedulerPlugin):
         self.updates += 1
         return self._page_loaded
 
-    def find_handler(self, request: HTTPServerRequest, **_: Any) -> None:
-        """Add the page when it is first asked for. The router then goes on to find it."""
-        if not self._page_loaded:
-            from dcrack.cluster.page import add_page
+    def _add_page(self, scheduler: Scheduler) -> None:
+        from dcrack.cluster.page import add_page
 
-            self._page_loaded = True
-            add_page(self.scheduler, self)
+        self._page_loaded = True
+        add_page(scheduler, self)
 
 
 def install_feed(client: Client) -> None:

@@ -15,7 +15,7 @@ from dask.system import CPU_COUNT
 
 from dcrack.cluster.backend import Backend, last_lines, loopback_dashboard, repeating
 from dcrack.cluster.scheduler import dashboard_of, own_scheduler
-from dcrack.cluster.tuning import ONE_THREAD
+from dcrack.cluster.tuning import worker_environment
 from dcrack.errors import DcrackError
 
 _FAILED_STARTS_EACH = 3
@@ -48,7 +48,7 @@ class _Process:
             stdin=subprocess.PIPE,
             stdout=self.log,
             stderr=self.log,
-            env={**os.environ, **ONE_THREAD, "PYTHONPATH": search_path},
+            env={**os.environ, **worker_environment(), "PYTHONPATH": search_path},
             start_new_session=True,
         )
 

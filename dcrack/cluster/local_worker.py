@@ -9,10 +9,9 @@ import os
 import sys
 import threading
 
-import dask.config
 from distributed import Worker
 
-from dcrack.cluster.tuning import WORKER_CONFIG, dask_setup
+from dcrack.cluster.tuning import dask_setup
 
 
 async def _work(address: str) -> None:
@@ -22,7 +21,7 @@ async def _work(address: str) -> None:
         nthreads=1,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
-        memory_limit=0,  # Results are small, so spilling or pausing would free nothing.
+        memory_limit=0,
     )
     dask_setup(worker)
     async with worker:
@@ -39,5 +38,4 @@ def _end_with_driver() -> None:
 if __name__ == "__main__":
     scheduler_address = sys.stdin.readline().strip()
     threading.Thread(target=_end_with_driver, daemon=True).start()
-    with dask.config.set(WORKER_CONFIG):
-        asyncio.run(_work(scheduler_address))
+    asyncio.run(_work(scheduler_address))

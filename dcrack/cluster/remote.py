@@ -1,12 +1,16 @@
 """A scheduler that someone else has started."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from distributed import Client
 
 from dcrack.cluster.backend import Backend
+from dcrack.cluster.errors import ClusterLost
 from dcrack.errors import DcrackError
+
+ADDRESS_VARIABLE = "DASK_SCHEDULER_ADDRESS"
 
 
 @contextmanager
@@ -14,7 +18,9 @@ def remote_cluster(address: str) -> Iterator[Backend]:
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError, ImportError) as error:
-        raise DcrackError(
+        # An operator hands out the address before the scheduler is up: that is no wrong input.
+        failure = ClusterLost if address == os.environ.get(ADDRESS_VARIABLE) else DcrackError
+        raise failure(
             f"Cannot use the scheduler at {address}: {error}. Check the address and that the "
             "scheduler runs. A tls:// address needs the certificates in Dask's configuration."
         ) from error

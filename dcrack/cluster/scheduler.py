@@ -7,8 +7,8 @@ from typing import Any
 
 import dask.config
 from distributed import Client, Scheduler, Security, SpecCluster
-from tornado.httputil import HTTPServerRequest
 
+from dcrack.cluster.first_visit import on_first_visit
 from dcrack.cluster.tuning import SCHEDULER_CONFIG, dask_setup
 
 
@@ -28,7 +28,7 @@ def own_scheduler(
         with cluster, Client(cluster, security=security, set_as_default=False) as client:
             scheduler = cluster.scheduler
             dask_setup(scheduler)
-            scheduler.http_application.add_application(_DashboardOnFirstVisit(scheduler))
+            on_first_visit(scheduler, lambda: _add_dask_pages(scheduler))
             yield scheduler, client
 
 
@@ -38,17 +38,7 @@ def dashboard_of(scheduler: Scheduler) -> str:
     return f"http://{host}:{server.port}"
 
 
-class _DashboardOnFirstVisit:
-    """Loading Bokeh would double the time to start, and most runs are never looked at."""
+def _add_dask_pages(scheduler: Scheduler) -> None:
+    from distributed.dashboard.scheduler import connect
 
-    def __init__(self, scheduler: Scheduler) -> None:
-        self.scheduler = scheduler
-        self.loaded = False
-
-    def find_handler(self, request: HTTPServerRequest, **_: Any) -> None:
-        # The router goes on to the applications that are added here.
-        if not self.loaded:
-            from distributed.dashboard.scheduler import connect
-
-            self.loaded = True
-            connect(self.scheduler.http_application, self.scheduler.http_server, self.scheduler)
+    connect(scheduler.http_application, scheduler.http_server, scheduler)

@@ -12,7 +12,8 @@ from dask.delayed import Delayed
 from dask.utils import key_split
 from distributed import Client, Future, KilledWorker
 
-from dcrack.cluster.watch import RESUME, ClusterLost, Watch, scheduler_lost, watch_of
+from dcrack.cluster.errors import RESUME, scheduler_lost
+from dcrack.cluster.watch import Watch, watch_of
 from dcrack.errors import DcrackError
 from dcrack.store.disk import explain_os_error
 
@@ -70,7 +71,7 @@ def _next_results(watch: Watch, pending: deque[Future]) -> list[Any]:
             watch.check()
         return fetch.result()
     except KilledWorker as error:
-        raise ClusterLost(
+        raise DcrackError(
             f"{error.allowed_failures + 1} workers died one after another on the task "
             f"{key_split(error.task)}, most likely for lack of memory. Give each worker more "
             f"memory, or use fewer workers or a coarser resolution. {RESUME}"

@@ -9,7 +9,7 @@ from typing import Any
 from distributed import Scheduler, SchedulerPlugin, Worker
 from distributed.spans import SpansSchedulerExtension
 
-ONE_THREAD = dict.fromkeys(
+_ONE_THREAD = dict.fromkeys(
     (
         "BLOSC_NTHREADS",
         "MKL_NUM_THREADS",
@@ -21,26 +21,45 @@ ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
-"""The environment of a worker. There is a worker for each core, so none may take more."""
+"""There is a worker for each core, so none may take more."""
 
 WORKER_CONFIG = {
+    # Self-observation takes the interpreter from the tasks, and fills long logs.
     "distributed.admin.low-level-log-length": 100,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "2s",
     "distributed.admin.system-monitor.log-length": 900,
     "distributed.worker.profile.enabled": False,
+    # Results are small, so spilling frees nothing and a paused worker would never go on.
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.target": False,
 }
-"""Less self-observation, which takes the interpreter from the tasks and fills long logs."""
 
 SCHEDULER_CONFIG = {
     **WORKER_CONFIG,
     "distributed.scheduler.dashboard.tasks.task-stream-length": 2000,
     "distributed.scheduler.work-stealing-interval": "250ms",
-    "distributed.scheduler.worker-ttl": "2 minutes",
+    "distributed.scheduler.worker-ttl": "120s",
 }
 
 ALLOWED_DEATHS = 5
 """A task is blamed once more workers than this have died with it."""
+
+
+def as_environment(config: dict[str, Any]) -> dict[str, str]:
+    """
+    >>> as_environment({"distributed.scheduler.worker-ttl": "120s"})
+    {'DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL': '120s'}
+    """
+    return {
+        f"DASK_{key.upper().replace('.', '__').replace('-', '_')}": str(value)
+        for key, value in config.items()
+    }
+
+
+def worker_environment() -> dict[str, str]:
+    return _ONE_THREAD | as_environment(WORKER_CONFIG)
 
 
 def dask_setup(server: Scheduler | Worker) -> None:

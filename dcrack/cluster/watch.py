@@ -6,20 +6,14 @@ from weakref import WeakKeyDictionary
 from distributed import Client
 
 from dcrack.cluster.backend import Backend, say
+from dcrack.cluster.errors import RESUME, ClusterLost, scheduler_lost
 from dcrack.cluster.remote import borrowed
-from dcrack.errors import DcrackError
-
-RESUME = "What was finished is kept: run the same command again to resume."
 
 SILENCE_SECONDS = 120.0
 """A scheduler that takes longer than this to answer is lost."""
 
 _FIRST_NOTICE_SECONDS = 10.0
 _LONGEST_GAP_SECONDS = 600.0
-
-
-class ClusterLost(DcrackError):
-    """The cluster failed, and not the input: the same command may well succeed later."""
 
 
 class Watch:
@@ -33,7 +27,7 @@ class Watch:
     def slots(self) -> int:
         if time.monotonic() - self._counted > 2:
             self._count()
-        return max(1, self._slots)
+        return max(1, self._slots, self.backend.slots_on_demand)
 
     def wait_for_workers(self) -> None:
         while not self.check(self.backend.first_workers):
@@ -73,10 +67,6 @@ watches: WeakKeyDictionary[Client, Watch] = WeakKeyDictionary()
 
 def watch_of(client: Client) -> Watch:
     return watches.get(client) or Watch(borrowed(client))
-
-
-def scheduler_lost() -> ClusterLost:
-    return ClusterLost(f"The connection to the Dask scheduler was lost. {RESUME}")
 
 
 def duration(seconds: float) -> str:

@@ -1,0 +1,28 @@
+"""Dashboard pages that load when someone first looks.
+
+Loading Bokeh would double the time to start, and most runs are never looked at.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from distributed import Scheduler
+from tornado.httputil import HTTPServerRequest
+from tornado.web import Application
+
+
+def on_first_visit(scheduler: Scheduler, add_pages: Callable[[], None]) -> None:
+    scheduler.http_application.applications.insert(0, _Trigger(add_pages))
+
+
+class _Trigger(Application):
+    """Serves nothing: the router goes on to the applications that `add_pages` has appended."""
+
+    def __init__(self, add_pages: Callable[[], None]) -> None:
+        super().__init__()
+        self._waiting = [add_pages]
+
+    def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
+        if self._waiting:
+            self._waiting.pop()()
+        return super().find_handler(request, **options)

@@ -1,0 +1,87 @@
+"""`dcrack analyze`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from rich.table import Table
+from typer import Argument, Option
+
+from dcrack.cli import options
+from dcrack.cli.output import show, table
+from dcrack.errors import DcrackError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Source = Annotated[str, Argument(help="A library, or a segmented 3D TIFF volume.")]
+Out = Annotated[
+    str | None,
+    Option(help="Folder for the results and their CSV; 'analysis' within a library by default."),
+]
+Count = Annotated[int | None, Option(help="Take only the first so many particles.")]
+Maps = Annotated[bool, Option("--maps", help="Also store both τ for every voxel.")]
+VoxelSize = Annotated[
+    str | None, Option(help="That of a volume, such as 36nm; or another to draw a library at.")
+]
+Phases = Annotated[str | None, Option(help="The values of a volume, such as solid=128,crack=0.")]
+
+
+def command(
+    source: Source,
+    out: Out = None,
+    count: Count = None,
+    maps: Maps = False,
+    voxel_size: VoxelSize = None,
+    phases: Phases = None,
+    seed: options.Seed = 0,
+    method: options.Method = "default",
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    as_json: options.Json = False,
+    settings: options.Settings = None,
+) -> None:
+    """Compute path lengths, surface areas and crack sizes in 3D."""
+    from dcrack.steps.analyze import analyze, is_volume
+
+    if maps and out is None and is_volume(source):
+        raise DcrackError("The maps of a volume need a folder to be stored in. Give --out.")
+    results = analyze(
+        source,
+        out=out,
+        count=count,
+        maps=maps,
+        voxel_size=voxel_size,
+        phases=phases,
+        seed=seed,
+        method=method,
+        workers=workers,
+        cluster=cluster,
+    )
+    show(summarize(results), as_json, *describe(results))
+
+
+def summarize(results: "xr.Dataset") -> dict[str, Any]:
+    columns = results.drop_dims(["z", "y", "x"], errors="ignore").to_dataframe()
+    return {
+        "particles": len(columns),
+        "mean": columns.mean().to_dict(),
+        "standard_deviation": columns.std().to_dict(),
+        "standard_error": columns.sem().to_dict(),
+        **results.attrs,
+    }
+
+
+def describe(results: "xr.Dataset") -> list[str | Table]:
+    summary = summarize(results)
+    count = summary["particles"]
+    statistics = ["mean"] if count == 1 else ["mean", "standard_deviation", "standard_error"]
+    header = ["value"] if count == 1 else [f"mean of {count:,}", "deviation", "error of mean"]
+    rows = [
+        [name, *(summary[key][name] for key in statistics), _unit(results[name].attrs["units"])]
+        for name in summary["mean"]
+    ]
+    stored = [f"Each particle: {summary['out']}/particles.csv"] if "out" in summary else []
+    return [table(["", *header, ""], rows), *stored]
+
+
+def _unit(unit: str) -> str:
+    return "" if unit == "1" else unit.replace("um", "µm")

@@ -1,0 +1,13 @@
+"""Which cracks a liquid electrolyte can reach."""
+
+import numpy as np
+
+from dcrack.descriptors.openness_kernels import flood
+from dcrack.model.phases import BACKGROUND, CRACK
+
+
+def wetted(phases: np.ndarray) -> np.ndarray:
+    """The background, and the cracks that are open to it."""
+    wet = phases == BACKGROUND
+    flood(phases, np.flatnonzero(phases == CRACK), wet.ravel())
+    return wet

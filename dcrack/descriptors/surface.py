@@ -1,0 +1,41 @@
+"""Surface area from weighted 2×2×2 configurations, after Ohser and Schladitz.
+
+By Crofton's formula, area per volume is twice the mean number of boundary crossings per length
+of line. The lines run in the 13 directions that join the corners of a cube.
+"""
+
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from dcrack.descriptors.surface_kernels import count_configurations
+from dcrack.model.phases import BACKGROUND, SOLID
+
+DIRECTION_SHARES = {1: 0.09155578, 2: 0.07396126, 3: 0.07039127}
+"""By squared length: the share of the sphere that is nearest to an edge, a face diagonal or a
+space diagonal, in either sense."""
+CUBES_PER_PAIR = {1: 4, 2: 2, 3: 1}
+
+
+@cache
+def _area_weights() -> np.ndarray:
+    configurations, weights = np.arange(256), np.zeros(256)
+    for first, second in combinations(range(8), 2):
+        squared = (first ^ second).bit_count()
+        crossed = (configurations >> first ^ configurations >> second) & 1
+        weights += crossed * 2 * DIRECTION_SHARES[squared] / CUBES_PER_PAIR[squared] / squared**0.5
+    return weights
+
+
+def surface_area(body: np.ndarray) -> float:
+    """Of a boolean volume, in squared voxel lengths. Where the frame cuts it is no surface."""
+    counts = count_configurations(np.ascontiguousarray(body, bool).view(np.uint8))
+    return float(np.sum(counts * _area_weights()))
+
+
+def relative_surface_area(phases: np.ndarray) -> float:
+    """The solid's area per volume, over that of the same particle without cracks."""
+    solid, particle = phases == SOLID, phases != BACKGROUND
+    cracked = surface_area(solid) / np.count_nonzero(solid)
+    return float(cracked / (surface_area(particle) / np.count_nonzero(particle)))

@@ -1,0 +1,156 @@
+"""The step `analyze`: the 3D descriptors of a library or of a segmented volume."""
+
+import math
+import zlib
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from dask import delayed
+from distributed import Client
+
+from dcrack.cluster.connect import Cluster, check_store, connect
+from dcrack.cluster.monitor import Monitor
+from dcrack.descriptors.crack_size import estimate_crack_size
+from dcrack.descriptors.transport import bytes_per_voxel, describe_volume
+from dcrack.errors import DcrackError, check_at_least, import_extra
+from dcrack.images.phase_values import Phases
+from dcrack.method import method_named
+from dcrack.steps.memory import (
+    available_memory,
+    check_fits,
+    check_resolved,
+    cluster_budget,
+    stream_within,
+)
+from dcrack.store import analysis
+from dcrack.store.files import Location, absolute, is_url
+from dcrack.store.growing import Contribution
+from dcrack.store.library import Library
+from dcrack.store.lock import hold_lock
+from dcrack.store.segmented import SegmentedVolume
+from dcrack.units import Length
+
+_FROM_FACETS = ("diameter", "crack_area_per_volume", "crack_width")
+
+
+class _Job(NamedTuple):
+    library: str
+    out: str
+    voxel_size: float
+    grid_paths: bool
+    maps: bool
+
+
+def analyze(
+    source: Location,
+    *,
+    out: Location | None = None,
+    count: int | None = None,
+    maps: bool = False,
+    voxel_size: Length | None = None,
+    phases: Phases | None = None,
+    seed: int = 0,
+    method: str = "default",
+    workers: int | None = None,
+    cluster: Cluster = None,
+) -> xr.Dataset:
+    """Compute the 3D descriptors of each particle of a library, or of one segmented volume.
+
+    The results are kept in `out`, as zarr and as particles.csv. The same call resumes there, and
+    after a library has been extended it adds the new particles.
+
+    Args:
+        source: A library, or a 3D stack of labels in a TIFF, NumPy or HDF5 file.
+        out: A folder for the results. By default `analysis` within a library; none for a volume.
+        count: Take only this many particles, from the first on.
+        maps: Also give `tau_liquid_map` and `tau_solid_map`, with a value for each solid voxel.
+        voxel_size: For a volume, the size of its voxels. For a library, another size to draw at.
+        phases: For a volume, which values are solid and crack, such as "solid=128,crack=0".
+        seed: Accepted like in every step. Nothing here is random.
+        method: "paper" takes path lengths on the 26-neighbour grid with dijkstra3d.
+        workers: The number of workers; one for each core by default.
+        cluster: A cluster file, a scheduler address or a Dask client. A volume needs none.
+
+    Returns:
+        One variable for each descriptor along `particle`. The attribute `out` says where they are.
+    """
+    if method_named(method).grid_paths:
+        import_extra("dijkstra3d", "paper")
+    if count is not None:
+        check_at_least("--count", count, 1)
+    if out is not None and str(out).lower().endswith(".csv"):
+        raise DcrackError(f"--out is {out}. Give a folder: it will hold {analysis.CSV_NAME}.")
+    if is_volume(source):
+        volume = SegmentedVolume(Path(absolute(source)), voxel_size, phases)
+        return _analyze_volume(volume, out, maps, method)
+
+    library = Library(source)
+    if phases is not None:
+        raise DcrackError(f"{source} is a library, which knows its phases. Leave out --phases.")
+    size, own_size = library.voxel_size(voxel_size), library.recipe.voxel_size
+    out = out or analysis.default_location(source, method, None if size == own_size else size)
+    job = _Job(library.location, absolute(out), size, method_named(method).grid_paths, maps)
+    count = library.leading(count)
+    check_resolved(library.read("diameter", slice(count)).min(), size)
+    with hold_lock(out):
+        recipe = {"library": library.recipe.as_dict(), "method": method, "voxel_size": size}
+        writer = analysis.AnalysisWriter(out, recipe, maps)
+        if missing := range(len(writer), count):
+            voxels = library.voxel_counts(size)[missing.start : count]
+            with connect(cluster, workers) as client:
+                _extend(client, job, writer, missing, voxels)
+        return writer.finish().isel(particle=slice(count))
+
+
+def is_volume(source: Location) -> bool:
+    return not is_url(source) and Path(absolute(source)).is_file()
+
+
+def _extend(
+    client: Client, job: _Job, writer: analysis.AnalysisWriter, missing: range, voxels: np.ndarray
+) -> None:
+    budget, cost = cluster_budget(client), bytes_per_voxel(job.grid_paths, job.maps)
+    check_fits(voxels.max(), cost, job.voxel_size, budget.alone)
+    writer.create()
+    for location in {job.library, job.out}:
+        check_store(client, location)
+    task = delayed(partial(analyze_particle, job))
+    with Monitor(client, "Analyzing particles", missing.stop, missing.start) as monitor:
+        for contributions in stream_within(client, budget, task, missing, voxels * cost):
+            writer.add(contributions)
+            monitor.advance()
+
+
+def analyze_particle(job: _Job, index: int) -> list[Contribution]:
+    library = Library(job.library)
+    phases = library.phases(index, job.voxel_size)
+    values, maps = describe_volume(phases, job.voxel_size, grid_paths=job.grid_paths, maps=job.maps)
+    values |= {name: float(library.read(name, index)) for name in _FROM_FACETS}
+    return analysis.write_results(job.out, index, values, maps)
+
+
+def _analyze_volume(
+    volume: SegmentedVolume, out: Location | None, maps: bool, method: str
+) -> xr.Dataset:
+    def describe() -> tuple[dict[str, float], dict[str, np.ndarray]]:
+        values, fields = describe_volume(phases, size, grid_paths=grid_paths, maps=maps)
+        values["diameter"] = size * np.cbrt(6 / np.pi * np.count_nonzero(phases))
+        return values | estimate_crack_size(phases, size), fields
+
+    size, grid_paths = volume.voxel_size, method_named(method).grid_paths
+    cost, remedy = bytes_per_voxel(grid_paths, maps), "Crop it, or resample it to voxels of"
+    check_fits(math.prod(volume.shape), cost, size, available_memory(), remedy)
+    phases = volume.read()
+    recipe: dict[str, Any] = {"method": method, "voxel_size": size}
+    if out is None:
+        return analysis.as_dataset(*describe(), recipe)
+    recipe["volume"] = {"shape": phases.shape, "checksum": zlib.crc32(phases.data)}
+    with hold_lock(out):
+        writer = analysis.AnalysisWriter(out, recipe, maps)
+        if not len(writer):
+            writer.create()
+            writer.add(analysis.write_results(writer.location, 0, *describe()))
+        return writer.finish()

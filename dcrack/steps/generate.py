@@ -1,0 +1,110 @@
+"""The step `generate`: a library of virtual particles."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from dask import delayed
+from distributed import Client
+
+from dcrack.cluster.connect import Cluster, check_store, connect
+from dcrack.cluster.monitor import Monitor
+from dcrack.errors import check_at_least, warn
+from dcrack.method import method_named
+from dcrack.model.crack_model import CrackModel
+from dcrack.model.presets import PRESETS
+from dcrack.steps.memory import check_fits, check_resolved, cluster_budget, stream_within
+from dcrack.store.files import Location
+from dcrack.store.growing import open_dataset
+from dcrack.store.library import BYTES_PER_VOXEL, LibraryWriter, Recipe, write_particle
+from dcrack.store.lock import hold_lock
+from dcrack.store.model import load_model
+from dcrack.units import Length, parse_length
+
+
+def generate(
+    model: Location,
+    *,
+    count: int,
+    out: Location,
+    diameter: Length | None = None,
+    voxel_size: Length | None = None,
+    geometry_only: bool = False,
+    seed: int = 0,
+    method: str = "default",
+    workers: int | None = None,
+    cluster: Cluster = None,
+) -> xr.Dataset:
+    """Write a zarr library of virtual cracked particles, and return it as a lazy dataset.
+
+    Particle i depends only on the model, the seed and i. The same call resumes a library that was
+    interrupted, and a larger `count` extends it.
+
+    Args:
+        model: A model.json, a run folder, or the preset "short" or "long".
+        count: How many particles the library is to hold.
+        out: A folder, or an fsspec URL such as s3://bucket/library.zarr.
+        diameter: One volume-equivalent diameter for all; by default the model's distribution.
+        voxel_size: By default the model's.
+        geometry_only: Store no voxels. They are then drawn whenever they are asked for.
+        seed: The seed of all random numbers.
+        method: "paper" grows a preset's cracks by the printed rule. A model.json keeps its own.
+        workers: The number of workers; one for each core by default.
+        cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
+    """
+    check_at_least("--count", count, 1)
+    check_at_least("--seed", seed, 0)
+    crack_model = _load(model, method)
+    recipe = Recipe(
+        crack_model,
+        int(seed),
+        None if diameter is None else parse_length(diameter, "--diameter"),
+        parse_length(crack_model.voxel_size if voxel_size is None else voxel_size, "--voxel-size"),
+        bool(geometry_only),
+    )
+    with hold_lock(out):
+        writer = LibraryWriter(out, recipe)
+        if len(writer) > count:
+            warn(f"{out} already holds {len(writer)} particles, and all of them are kept.")
+        if missing := range(len(writer), count):
+            voxels = _voxel_counts(recipe, missing)
+            with connect(cluster, workers) as client:
+                _extend(client, writer, recipe, missing, voxels)
+        writer.finish()
+    return open_dataset(out)
+
+
+def _load(source: Location, method: str) -> CrackModel:
+    rule, model = method_named(method).normal_rule, load_model(source)
+    return replace(model, normal_rule=rule) if source in PRESETS else model
+
+
+def _voxel_counts(recipe: Recipe, indices: range) -> np.ndarray:
+    """A generous estimate for each particle's box. Refuses particles that cannot be made."""
+    model, pristine = recipe.model, recipe.model.pristine
+    diameters = np.fromiter(
+        (recipe.diameter or model.diameter(recipe.seed, index) for index in indices), float
+    )
+    pristine.check_diameter(diameters.max())
+    check_resolved(diameters.min(), recipe.voxel_size)
+    if recipe.geometry_only:
+        return np.zeros(len(indices))
+    sides = diameters * math.exp(2 * pristine.roughness) + pristine.grain_size
+    return (sides / recipe.voxel_size) ** 3
+
+
+def _extend(
+    client: Client, writer: LibraryWriter, recipe: Recipe, missing: range, voxels: np.ndarray
+) -> None:
+    task = delayed(partial(write_particle, writer.location, recipe))
+    budget = cluster_budget(client)
+    check_fits(voxels.max(), BYTES_PER_VOXEL, recipe.voxel_size, budget.alone)
+    writer.create()
+    check_store(client, writer.location)
+    with Monitor(client, "Generating particles", missing.stop, missing.start) as monitor:
+        for contribution in stream_within(client, budget, task, missing, voxels * BYTES_PER_VOXEL):
+            writer.add(contribution)
+            monitor.advance()
+    writer.commit()

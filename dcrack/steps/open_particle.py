@@ -1,0 +1,32 @@
+"""The function `open_particle`: one particle of a library, as voxels."""
+
+import numpy as np
+import xarray as xr
+
+from dcrack.steps.memory import available_memory, check_fits, check_resolved
+from dcrack.store.files import Location
+from dcrack.store.library import BYTES_PER_VOXEL, VOXELS, Library
+from dcrack.units import Length
+
+
+def open_particle(library: Location, index: int, *, voxel_size: Length | None = None) -> xr.Dataset:
+    """Return the `phases` and `grains` of one particle in memory, with z, y and x in µm.
+
+    Voxels that the library does not hold are drawn from its geometry. So this serves a
+    geometry-only library too, and any `voxel_size` besides the library's own.
+    """
+    source = Library(library)
+    size = source.voxel_size(voxel_size)
+    source.check_index(index)
+    check_resolved(float(source.read("diameter", index)), size)
+    check_fits(source.voxel_counts(size)[index], BYTES_PER_VOXEL, size, available_memory())
+    phases, grid = source.phases(index, size), source.particle(index).grid(size)
+    volumes = {"phases": phases, "grains": source.grains(index, phases, size)}
+    return xr.Dataset(
+        {name: (("z", "y", "x"), volumes[name], VOXELS[name].attributes) for name in volumes},
+        {
+            axis: (axis, (first + 0.5 + np.arange(extent)) * size, {"units": "um"})
+            for axis, first, extent in zip("zyx", grid.first, grid.shape, strict=True)
+        },
+        {"particle": index, "voxel_size_um": size},
+    )

@@ -1,0 +1,222 @@
+"""A zarr group that grows by one particle at a time, and never shows half of one.
+
+Data is written beyond the shapes that the metadata declares, where no reader looks. A commit then
+replaces the one file of consolidated metadata. Each shard has one writer: a worker writes the
+shards of its particle's images, and the driver writes all tables.
+"""
+
+import json
+import time
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+import zarr
+from fsspec.core import url_to_fs
+from zarr.core.buffer import Buffer
+from zarr.storage import FsspecStore, LocalStore, StorePath
+
+from dcrack.errors import DcrackError
+from dcrack.store.files import (
+    Location,
+    absolute,
+    check_stamp,
+    exists,
+    is_url,
+    join,
+    stamp,
+    write_whole,
+)
+from dcrack.store.lock import LOCK_NAME
+from dcrack.store.recipe import check_same_recipe
+
+METADATA = "zarr.json"
+VERSION = 1
+VOLUME = ("particle", "z", "y", "x")
+
+_COMMIT_SECONDS = 1.0
+_MOST_PENDING_BYTES = 16 << 20
+_WORK_PER_COMMIT = 20
+"""Work goes on for at least this many times as long as the last commit took."""
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    dtype: str
+    unit: str | None
+    meaning: str
+    chunks: tuple[int, ...] = (1 << 12,)
+    shards: tuple[int, ...] = (1 << 18,)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        return {"long_name": self.meaning} | ({"units": self.unit} if self.unit else {})
+
+
+def volume_variable(dtype: str, unit: str | None, meaning: str) -> Variable:
+    return Variable(VOLUME, dtype, unit, meaning, (1, 128, 128, 128), (1, 512, 512, 512))
+
+
+class Contribution(NamedTuple):
+    """What the task of one particle hands to the driver."""
+
+    rows: Mapping[str, np.ndarray]
+    """To be added to the tables, along their first dimension."""
+    extents: Mapping[str, int]
+    """How far the images that it has written reach along each dimension."""
+
+
+class GrowingStore:
+    """The driver's side. Whoever makes one must hold the lock of `location`."""
+
+    def __init__(
+        self,
+        location: Location,
+        kind: str,
+        variables: Mapping[str, Variable],
+        recipe: Mapping[str, Any],
+    ) -> None:
+        self.location, self._variables = absolute(location), variables
+        self._attributes = {**stamp(kind, VERSION), "recipe": recipe}
+        self._sizes: dict[str, int] = defaultdict(int)
+        self._pending: list[Contribution] = []
+        self._pending_bytes, self._next_commit = 0, 0.0
+        if exists(join(location, METADATA)):
+            group = open_group(location, kind)
+            check_same_recipe(dict(group.attrs)["recipe"], recipe, location)  # type: ignore[arg-type]
+            for name, variable in variables.items():
+                self._sizes.update(zip(variable.dimensions, group[name].shape, strict=True))  # type: ignore[union-attr]
+        else:
+            _check_empty(self.location, kind)
+
+    def __len__(self) -> int:
+        return self._sizes["particle"] + len(self._pending)
+
+    def create(self) -> None:
+        """Record the recipe, before anything that was made by it is written."""
+        if not exists(join(self.location, METADATA)):
+            self._publish(self._sizes)
+
+    def add(self, contribution: Contribution) -> None:
+        self._pending.append(contribution)
+        self._pending_bytes += sum(rows.nbytes for rows in contribution.rows.values())
+        if time.monotonic() > self._next_commit or self._pending_bytes > _MOST_PENDING_BYTES:
+            self.commit()
+
+    def commit(self) -> None:
+        if not self._pending:
+            return
+        started, sizes = time.monotonic(), defaultdict(int, self._sizes)
+        pending, self._pending, self._pending_bytes = self._pending, [], 0
+        for name in pending[0].rows:
+            variable = self._variables[name]
+            rows = np.concatenate([contribution.rows[name] for contribution in pending])
+            start = self._sizes[variable.dimensions[0]]
+            write_rows(self.location, name, variable, start, rows)
+            sizes.update(
+                zip(variable.dimensions, (start + len(rows), *rows.shape[1:]), strict=True)
+            )
+        for contribution in pending:
+            for dimension, extent in contribution.extents.items():
+                sizes[dimension] = max(sizes[dimension], extent)
+        for name, variable in self._variables.items():  # For readers of single arrays.
+            _write_metadata(join(self.location, name), _metadata(variable, sizes))
+        self._publish(sizes)
+        self._sizes, now = sizes, time.monotonic()
+        self._next_commit = now + max(_COMMIT_SECONDS, _WORK_PER_COMMIT * (now - started))
+
+    def finish(self) -> None:
+        """Commit, and remove the temporary files of writers that were killed."""
+        self.commit()
+        if not is_url(self.location):
+            for folder in (".", *self._variables):
+                for litter in Path(self.location, folder).glob(".*.partial"):
+                    litter.unlink(missing_ok=True)
+
+    def _publish(self, sizes: Mapping[str, int]) -> None:
+        arrays = {name: _metadata(variable, sizes) for name, variable in self._variables.items()}
+        consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
+        group = {"zarr_format": 3, "node_type": "group", "attributes": self._attributes}
+        _write_metadata(self.location, {**group, "consolidated_metadata": consolidated})
+
+
+def write_rows(location: str, name: str, variable: Variable, start: int, rows: np.ndarray) -> None:
+    """Write from `start` on along the first dimension, whatever shape has been published."""
+    sizes = dict(zip(variable.dimensions, (start + len(rows), *rows.shape[1:]), strict=True))
+    store = FsspecStore.from_url(location) if is_url(location) else _DurableStore(location)
+    zarr.Array.from_dict(StorePath(store, name), _metadata(variable, sizes))[start:] = rows
+
+
+def write_image(
+    location: str, name: str, variable: Variable, index: int, image: np.ndarray
+) -> dict[str, int]:
+    """Write one particle's part of an array that has shards of its own, and return its extents."""
+    write_rows(location, name, variable, index, image[None])
+    return dict(zip(variable.dimensions[1:], image.shape, strict=True))
+
+
+def open_group(location: Location, kind: str) -> zarr.Group:
+    if not exists(join(location, METADATA)):
+        raise DcrackError(f"There is no {kind} at {location}. Check the path.")
+    try:
+        group = zarr.open_group(absolute(location), mode="r")
+    except ValueError as error:
+        raise DcrackError(
+            f"{location} is damaged, or no {kind} ({error}). Check the path, or make it anew."
+        ) from None
+    check_stamp(dict(group.attrs), kind, VERSION, location)
+    return group
+
+
+def open_dataset(location: Location) -> xr.Dataset:
+    """Lazily and without Dask, which may have no cluster left by the time the values are read."""
+    return xr.open_dataset(absolute(location), engine="zarr", cache=False, consolidated=True)
+
+
+class _DurableStore(LocalStore):
+    """A shard must be on the disk before the commit that names it, or a power cut tears it."""
+
+    async def set(self, key: str, value: Buffer) -> None:
+        write_whole(self.root / key, value.to_bytes())
+
+
+def _metadata(variable: Variable, sizes: Mapping[str, int]) -> dict[str, Any]:
+    shape = [sizes.get(dimension, 0) for dimension in variable.dimensions]
+    return {**json.loads(_template(variable)), "shape": shape}
+
+
+@cache
+def _template(variable: Variable) -> bytes:
+    files: dict[str, Any] = {}
+    zarr.create_array(
+        files,
+        shape=variable.shards,
+        dtype=variable.dtype,
+        chunks=variable.chunks,
+        shards=variable.shards,
+        compressors=zarr.codecs.ZstdCodec(level=1, checksum=True),
+        fill_value=np.nan if np.dtype(variable.dtype).kind == "f" else 0,
+        chunk_key_encoding={"name": "default", "separator": "."},
+        dimension_names=variable.dimensions,
+        attributes=dict(variable.attributes),
+    )
+    return files[METADATA].to_bytes()
+
+
+def _write_metadata(folder: str, content: Mapping[str, Any]) -> None:
+    write_whole(join(folder, METADATA), json.dumps(content, allow_nan=False).encode())
+
+
+def _check_empty(location: str, kind: str) -> None:
+    filesystem, path = url_to_fs(location)
+    entries = filesystem.ls(path, detail=False) if exists(location) else []
+    names = [PurePosixPath(entry).name for entry in entries]
+    if others := [name for name in names if name != LOCK_NAME and not name.endswith(".partial")]:
+        raise DcrackError(
+            f"{location} is no {kind} and is not empty: it holds {min(others)}. "
+            "Choose another --out."
+        )

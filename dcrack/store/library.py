@@ -1,0 +1,262 @@
+"""A library of virtual particles: their geometry, and unless it is geometry-only, their voxels."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+
+from dcrack.errors import DcrackError
+from dcrack.model.crack_model import CrackModel
+from dcrack.model.drawing import SLICES, slice_shares
+from dcrack.model.particle import Particle
+from dcrack.model.phases import CRACK
+from dcrack.model.shell_kernels import DEGREE
+from dcrack.store.files import Location, absolute
+from dcrack.store.growing import (
+    Contribution,
+    GrowingStore,
+    Variable,
+    open_group,
+    volume_variable,
+    write_image,
+)
+from dcrack.store.model import model_from_dict, model_to_dict
+from dcrack.units import Length, parse_length
+
+KIND = "library"
+BYTES_PER_VOXEL = 10
+"""An upper bound on the memory that it takes to make and write one particle's voxels."""
+
+_PHASES = "0 background, 1 solid, 2 crack"
+_HARMONICS = (DEGREE + 1) ** 2
+
+
+def _vectors(dimension: str, dtype: str, unit: str, meaning: str) -> Variable:
+    return Variable((dimension, "axis"), dtype, unit, meaning, (1 << 13, 3), (1 << 18, 3))
+
+
+TABLE = {
+    "particle": Variable(("particle",), "int64", None, "index of the particle"),
+    "diameter": Variable(("particle",), "float64", "um", "volume-equivalent diameter"),
+    "crack_area_per_volume": Variable(
+        ("particle",), "float64", "1/um", "area of the cracked facets over particle volume"
+    ),
+    "crack_width": Variable(("particle",), "float64", "um", "mean width of the cracks by area"),
+    "box_shape": _vectors("particle", "int64", "voxel", "extent of the particle's voxels"),
+    "box_origin": _vectors("particle", "float64", "um", "centre of the first voxel"),
+    "geometry_checksum": Variable(("particle",), "uint32", None, "CRC-32 of the geometry"),
+    **{
+        f"{item}_{what}": Variable(("particle",), "int64", None, f"{meaning} along `{item}`")
+        for item in ("seed", "facet", "corner")
+        for what, meaning in (("start", "first row"), ("count", "number of rows"))
+    },
+}
+GEOMETRY = {
+    "shell": Variable(
+        ("particle", "harmonic"),
+        "float64",
+        None,
+        "log radius in real spherical harmonics",
+        (1 << 6, _HARMONICS),
+        (1 << 12, _HARMONICS),
+    ),
+    "seeds": _vectors("seed", "float32", "um", "seeds of the Laguerre tessellation"),
+    "seed_radii": Variable(("seed",), "float32", "um", "radii of the seeds"),
+    "crack_corners": _vectors("corner", "float64", "um", "corners of the cracked facets, in order"),
+    "crack_sides": Variable(("facet",), "int32", None, "number of corners of each cracked facet"),
+    "crack_normals": _vectors("facet", "float64", "1", "normal of each cracked facet"),
+    "crack_areas": Variable(("facet",), "float64", "um2", "facet area within the particle"),
+    "crack_widths": Variable(("facet",), "float64", "um", "width of each cracked facet"),
+}
+VOXELS = {
+    "phases": volume_variable("uint8", None, _PHASES),
+    "grains": volume_variable(
+        "uint32", None, "number of the grain from 1, and 0 in the background"
+    ),
+    "slices": Variable(
+        ("particle", "slice", "row", "column"),
+        "uint8",
+        None,
+        f"sections at 10%, ..., 90% of z, then of y, then of x: {_PHASES}",
+        (1, SLICES, 256, 256),
+        (1, SLICES, 1024, 1024),
+    ),
+    "porosity": Variable(("particle",), "float64", "1", "crack volume over particle volume"),
+    "phases_checksum": Variable(("particle",), "uint32", None, "CRC-32 of the phases"),
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that the particles of a library depend on, besides their index."""
+
+    model: CrackModel
+    seed: int
+    diameter: float | None
+    voxel_size: float
+    geometry_only: bool
+
+    def as_dict(self) -> dict[str, Any]:
+        return {**vars(self), "model": model_to_dict(self.model)}
+
+
+class LibraryWriter(GrowingStore):
+    def __init__(self, location: Location, recipe: Recipe) -> None:
+        variables = TABLE | GEOMETRY | ({} if recipe.geometry_only else VOXELS)
+        super().__init__(location, KIND, variables, recipe.as_dict())
+        self._ends = {item: self._sizes[item] for item in ("seed", "facet", "corner")}
+
+    def add(self, contribution: Contribution) -> None:
+        rows = dict(contribution.rows)
+        for item, end in self._ends.items():
+            rows[f"{item}_start"] = np.array([end])
+            self._ends[item] += int(rows[f"{item}_count"][0])
+        super().add(contribution._replace(rows=rows))
+
+
+def write_particle(location: str, recipe: Recipe, index: int) -> Contribution:
+    """Make a particle and write its voxels. The rest goes to the `LibraryWriter`."""
+    particle = recipe.model.particle(recipe.seed, index, diameter=recipe.diameter)
+    geometry, grid = particle.to_arrays(), particle.grid(recipe.voxel_size)
+    row = {
+        "particle": index,
+        "diameter": particle.diameter,
+        "crack_area_per_volume": particle.crack_area_per_volume,
+        "crack_width": particle.crack_width,
+        "box_shape": grid.shape,
+        "box_origin": (grid.first + 0.5) * grid.voxel_size,
+        "geometry_checksum": _checksum(geometry[name] for name in GEOMETRY),
+        "seed_count": len(geometry["seeds"]),
+        "facet_count": len(geometry["crack_areas"]),
+        "corner_count": len(geometry["crack_corners"]),
+        "shell": geometry.pop("shell"),
+    }
+    extents: dict[str, int] = {}
+    if not recipe.geometry_only:
+        phases = particle.phases(recipe.voxel_size)
+        row["porosity"] = np.count_nonzero(phases == CRACK) / max(np.count_nonzero(phases), 1)
+        row["phases_checksum"] = _checksum([phases])
+        images = {
+            "phases": phases,
+            "grains": particle.grains(recipe.voxel_size, phases),
+            "slices": _stack(particle.sections(slice_shares(None), recipe.voxel_size)),
+        }
+        for name, image in images.items():
+            extents |= write_image(location, name, VOXELS[name], index, image)
+    return Contribution(
+        {name: np.array([value]) for name, value in row.items()} | geometry, extents
+    )
+
+
+class Library:
+    """Reads single particles. Voxels that are not stored are drawn from the geometry."""
+
+    def __init__(self, location: Location) -> None:
+        self.location = absolute(location)
+        self._group = open_group(location, KIND)
+        stored: Any = self._group.attrs["recipe"]
+        self.recipe = Recipe(**{**stored, "model": model_from_dict(stored["model"], location)})
+
+    def __len__(self) -> int:
+        return self._array("particle").shape[0]
+
+    def read(self, name: str, selection: Any = slice(None)) -> np.ndarray:
+        with self._explaining_damage(name):
+            return np.asarray(self._array(name)[selection])
+
+    def voxel_size(self, wanted: Length | None) -> float:
+        return self.recipe.voxel_size if wanted is None else parse_length(wanted, "--voxel-size")
+
+    def leading(self, count: int | None) -> int:
+        """How many particles to take from the start: `count`, or all."""
+        if len(self) == 0:
+            raise DcrackError(
+                f"{self.location} holds no particles yet. Repeat `dcrack generate` to finish it."
+            )
+        self.check_index((count or 1) - 1)
+        return count or len(self)
+
+    def check_index(self, index: int) -> None:
+        if not 0 <= index < len(self):
+            raise DcrackError(
+                f"{self.location} has no particle {index}: it holds {len(self)}, numbered from 0. "
+                "Choose one of these, or extend it with `dcrack generate`."
+            )
+
+    def particle(self, index: int) -> Particle:
+        self.check_index(index)
+        rows: dict[str, Any] = {"particle": index}
+        for item in ("seed", "facet", "corner"):
+            start = int(self.read(f"{item}_start", index))
+            rows[item] = slice(start, start + int(self.read(f"{item}_count", index)))
+        arrays = {
+            name: self.read(name, rows[variable.dimensions[0]])
+            for name, variable in GEOMETRY.items()
+        }
+        self._verify("geometry", index, arrays.values())
+        return Particle.from_arrays(arrays, self.recipe.model.pristine.surface)
+
+    def phases(self, index: int, voxel_size: float | None = None) -> np.ndarray:
+        if not self._stores(voxel_size):
+            return self.particle(index).phases(voxel_size or self.recipe.voxel_size)
+        phases = self._volume("phases", index)
+        self._verify("phases", index, [phases])
+        return phases
+
+    def grains(self, index: int, phases: np.ndarray, voxel_size: float | None = None) -> np.ndarray:
+        if not self._stores(voxel_size):
+            return self.particle(index).grains(voxel_size or self.recipe.voxel_size, phases)
+        grains = self._volume("grains", index)
+        if np.count_nonzero(grains) != np.count_nonzero(phases):
+            raise self._damaged(f"the grains of particle {index} are incomplete")
+        return grains
+
+    def voxel_counts(self, voxel_size: float) -> np.ndarray:
+        """About how many voxels the box of each particle has."""
+        return np.prod(self.read("box_shape") * (self.recipe.voxel_size / voxel_size), axis=1)
+
+    def _stores(self, voxel_size: float | None) -> bool:
+        return not self.recipe.geometry_only and voxel_size in (None, self.recipe.voxel_size)
+
+    def _array(self, name: str) -> zarr.Array:
+        return self._group[name]  # type: ignore[return-value]
+
+    def _volume(self, name: str, index: int) -> np.ndarray:
+        self.check_index(index)
+        return self.read(name, (index, *map(slice, self.read("box_shape", index).tolist())))
+
+    def _verify(self, what: str, index: int, arrays: Iterable[np.ndarray]) -> None:
+        # Zarr takes a missing file for a run of zeros, which a broken-off copy would hide behind.
+        if _checksum(arrays) != self.read(f"{what}_checksum", index):
+            raise self._damaged(f"part of the {what} of particle {index} is missing or changed")
+
+    @contextmanager
+    def _explaining_damage(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, RuntimeError) as error:
+            raise self._damaged(f"`{name}` cannot be decoded: {error}") from None
+
+    def _damaged(self, how: str) -> DcrackError:
+        return DcrackError(
+            f"{self.location} is damaged: {how}. Copy it again, or generate it anew in another "
+            "--out; the same seed gives the same particles."
+        )
+
+
+def _checksum(arrays: Iterable[np.ndarray]) -> int:
+    checksum = 0
+    for array in arrays:
+        checksum = zlib.crc32(np.ascontiguousarray(array), checksum)  # type: ignore[arg-type]
+    return checksum
+
+
+def _stack(images: list[np.ndarray]) -> np.ndarray:
+    stack = np.zeros((len(images), *np.max([image.shape for image in images], axis=0)), np.uint8)
+    for layer, image in zip(stack, images, strict=True):
+        layer[: image.shape[0], : image.shape[1]] = image
+    return stack

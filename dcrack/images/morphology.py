@@ -69,3 +69,19 @@ def crop(image: np.ndarray) -> np.ndarray:
     """Cut off the rows and columns of zeros all round."""
     rows, columns = np.flatnonzero(image.any(axis=1)), np.flatnonzero(image.any(axis=0))
     return image[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+
+
+def thumbnail_stride(image: np.ndarray, pixels: int) -> int:
+    return int(np.ceil(np.sqrt(image.shape[0] * image.shape[1] / pixels)))
+
+
+def thumbnail(image: np.ndarray, pixels: int) -> np.ndarray:
+    """A view of at most about so many evenly spaced pixels."""
+    stride = thumbnail_stride(image, pixels)
+    return image[::stride, ::stride]
+
+
+def centroid(image: np.ndarray) -> np.ndarray:
+    """The mean row and column of the pixels that are not zero."""
+    counts = [np.count_nonzero(image, axis=axis) for axis in (1, 0)]
+    return np.array([np.average(np.arange(len(count)), weights=count) for count in counts])

@@ -33,8 +33,8 @@ class Segmentation:
 class Particle:
     phases: np.ndarray
     """Tightly cropped."""
-    corner: tuple[int, int]
-    """Where the crop begins in the image."""
+    box: tuple[slice, ...]
+    """Where the crop lies in the image."""
     is_truncated: bool
 
 
@@ -55,8 +55,7 @@ def find_particles(image: Segmentation, pixel_size: float, smallest: float) -> I
         else:
             solid, outline = image.solid[box], fill_holes(own)
         phases = np.where(solid, np.uint8(SOLID), np.uint8(CRACK)) * outline
-        corner = (box[0].start, box[1].start)
-        yield Particle(phases, corner, _is_truncated(labels, label, box, image.outside))
+        yield Particle(phases, box, _is_truncated(labels, label, box, image.outside))
 
 
 def _closed_outline(

@@ -1,0 +1,136 @@
+"""`dcrack prepare`"""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from dcrack.cli.options import Cluster, Json, Settings, Workers
+from dcrack.cli.output import show
+from dcrack.text import name_some
+from dcrack.units import format_length
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_IMAGES = "Images"
+
+Images = Annotated[
+    list[Path],
+    Argument(metavar="IMAGE_OR_FOLDER...", help="Segmented or grey images, or folders of them."),
+]
+PixelSize = Annotated[
+    list[str] | None,
+    Option(
+        metavar="LENGTH",
+        help="Such as 14.29nm; by default what the files state. Repeat it with a pattern, such "
+        "as 'overview-*=28nm', for images of another size.",
+        rich_help_panel=_IMAGES,
+    ),
+]
+Phases = Annotated[
+    str | None,
+    Option(
+        help="Such as solid=128,crack=0. With solid alone, gaps inside a particle are cracks. "
+        "Or 'grey', or 'numbered'. Worked out by default, where that is unambiguous.",
+        rich_help_panel=_IMAGES,
+    ),
+]
+Denoise = Annotated[
+    bool, Option(help="Open the cracks by 14 nm and close them by 43 nm.", rich_help_panel=_IMAGES)
+]
+MinDiameter = Annotated[
+    str | None,
+    Option(
+        metavar="LENGTH",
+        help="Drop smaller sections. By default 0.5um, or 15 pixels if that is more.",
+        rich_help_panel=_IMAGES,
+    ),
+]
+Exclude = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NUMBERS",
+        help="Particles to leave out, by their numbers in the overlays: 3,17,20-24.",
+        rich_help_panel=_IMAGES,
+    ),
+]
+Train = Annotated[
+    Path | None,
+    Option(help="A grey image on which to train a pixel classifier.", rich_help_panel=_IMAGES),
+]
+Strokes = Annotated[
+    Path | None,
+    Option(
+        help="Labels drawn on the --train image, with the values that --phases names.",
+        rich_help_panel=_IMAGES,
+    ),
+]
+
+
+def command(
+    images: Images,
+    out: Annotated[str, Option(metavar="SECTIONS.zarr", help="The store of sections to write.")],
+    pixel_size: PixelSize = None,
+    phases: Phases = None,
+    denoise: Denoise = True,
+    min_diameter: MinDiameter = None,
+    exclude: Exclude = None,
+    train: Train = None,
+    strokes: Strokes = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    as_json: Json = False,
+    settings: Settings = None,
+) -> None:
+    """Cut one section for each whole particle out of segmented or grey images."""
+    from dcrack.steps.prepare import prepare
+    from dcrack.store.findings import OVERLAYS, TABLE
+
+    dataset = prepare(
+        images,
+        out=out,
+        pixel_size=pixel_size,
+        phases=phases,
+        denoise=denoise,
+        min_diameter=min_diameter,
+        exclude=exclude,
+        train=train,
+        strokes=strokes,
+        workers=workers,
+        cluster=cluster,
+    )
+    columns = ("name", "pixel_size", "read_as", "overlay")
+    rows = zip(*(dataset[f"image_{name}"].values.tolist() for name in columns), strict=True)
+    keys = ("name", "pixel_size_um", "read_as", "overlay")
+    summary = {**dataset.attrs, "images": [dict(zip(keys, row, strict=True)) for row in rows]}
+    folder = out.rstrip("/")
+    advice = f"Check the overlays in {folder}/{OVERLAYS}. The table is {folder}/{TABLE}."
+    show(summary, as_json, *describe(dataset), advice)
+
+
+def describe(dataset: "xr.Dataset") -> list[str]:
+    """What was understood and what was found, in a few lines for people."""
+    alike = defaultdict(list)
+    columns = (dataset[f"image_{name}"].values for name in ("name", "pixel_size", "read_as"))
+    for name, pixel_size, read_as in zip(*columns, strict=True):
+        alike[f"{format_length(pixel_size)} a pixel, {read_as}"].append(name)
+    lines = [f"Read {name_some(names)}: {how}." for how, names in alike.items()]
+    found = dataset.attrs
+    if found["passed_over"]:
+        lines.append(f"Passed over: {name_some(found['passed_over'], 12)}.")
+    dropped = {
+        "truncated": found["truncated"],
+        "duplicates": found["duplicates"],
+        f"under {format_length(found['min_diameter_um'])}": found["too_small"] + found["specks"],
+        "excluded": found["excluded"],
+    }
+    counts = ", ".join(f"{count} {why}" for why, count in dropped.items() if count)
+    return [
+        *lines,
+        f"Kept {found['sections']} sections at {format_length(found['pixel_size_um'])} a pixel: "
+        f"{found['short']} short-cracked, {found['long']} long-cracked, mean porosity "
+        f"{found['mean_section_porosity']:.2%}.",
+        f"Dropped: {counts or 'none'}.",
+    ]

@@ -1,0 +1,170 @@
+"""Deciding what the values of each image mean, and segmenting it accordingly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dcrack.errors import DcrackError
+from dcrack.images import grey, labels
+from dcrack.images.channels import brightness, has_colours, show_value, single_values
+from dcrack.images.classifier import Classifier, train_classifier
+from dcrack.images.listing import Frame
+from dcrack.images.particles import Segmentation
+from dcrack.images.phase_values import (
+    GREY,
+    NUMBERED,
+    Census,
+    PhaseValues,
+    infer_phases,
+    list_values,
+    pool,
+    select,
+    take_census,
+)
+from dcrack.text import name_some
+
+LABELS, BLURRED = "labels", "blurred labels"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How one image is to be read."""
+
+    kind: str
+    census: Census | None = None
+    phases: PhaseValues | None = None
+    is_inferred: bool = False
+
+
+def survey(frame: Frame, given: PhaseValues | str | None) -> Reading:
+    """Look at one image by itself. `settle` then names the phases of all of them together."""
+    if isinstance(given, str):
+        return Reading(given)
+    named = given.named if given else ()
+    image = _values(frame, given)[0]
+    if np.mean(image[:, 1:] == image[:, :-1]) < 0.2 and image.dtype.kind != "f":
+        return _grey_reading(frame, given)
+    values = labels.distinct_values(image)
+    if not given and labels.flat_share(image) > 0.5 and labels.are_numbered(image, values):
+        return Reading(NUMBERED)
+    if labels.are_crisp(image, values, named):
+        levels = tuple(float(f"{value:.6g}" if value % 1 else value) for value in values.tolist())
+        return Reading(LABELS, take_census(image, levels, not given), given)
+    if has_colours(image):
+        if labels.flat_share(image) < 0.4:
+            return _grey_reading(frame, given)
+        raise DcrackError(
+            f"{frame.name} looks like coloured labels that JPEG or resizing has blurred into "
+            f"{len(values)} colours. Export the labels again at full size, as PNG or TIFF."
+        )
+    if blurred := labels.blurred_levels(image, named):
+        return Reading(BLURRED, take_census(labels.mend(image, blurred), blurred, not given), given)
+    return _grey_reading(frame, given)
+
+
+def _grey_reading(frame: Frame, given: PhaseValues | None) -> Reading:
+    if given:
+        raise DcrackError(
+            f"{frame.name} has too many values for --phases {given}. If it is a grey image, leave "
+            "--phases out. If it holds labels, JPEG or resizing has blurred them beyond repair: "
+            "export them again at full size, as PNG or TIFF."
+        )
+    return Reading(GREY)
+
+
+def settle(frames: Sequence[Frame], readings: Sequence[Reading]) -> list[Reading]:
+    """Check or work out the phases. An image that lacks a value follows those that have it."""
+    censuses = {at: reading.census for at, reading in enumerate(readings) if reading.census}
+    fullest = sorted({census.values for census in censuses.values()}, key=lambda v: (-len(v), v))
+    groups: dict[tuple[float, ...], list[int]] = {}
+    for at, census in censuses.items():
+        values = next(values for values in fullest if set(census.values) <= set(values))
+        groups.setdefault(values, []).append(at)
+    settled = list(readings)
+    for values, members in groups.items():
+        census = pool([censuses[at] for at in members], values)
+        given = readings[members[0]].phases
+        phases = given or infer_phases(census)
+        names = name_some([frames[at].name for at in members])
+        found = f"{names} {'have' if members[1:] else 'has'} the values {list_values(census)}"
+        if len(values) == 1:
+            raise DcrackError(f"{found} and no other, so there is no particle. Check the export.")
+        if phases is None:
+            raise DcrackError(
+                f"{found}, and it is not clear which is which. Name the solid, and the cracks if "
+                f"they have a value, as in --phases solid={show_value(values[1])} or --phases "
+                f"solid={show_value(values[1])},crack={show_value(values[0])}."
+            )
+        if not select(np.array(values), phases.solid).any():
+            raise DcrackError(f"{found}, so --phases {phases} finds no solid. Name one of these.")
+        rest = tuple(value for value in values if not select(np.array([value]), phases.named)[0])
+        phases = replace(phases, background=phases.background + rest)
+        for at in members:
+            settled[at] = replace(readings[at], phases=phases, is_inferred=given is None)
+    return settled
+
+
+def segment(
+    frame: Frame, reading: Reading, classifier: Classifier | None = None
+) -> tuple[Segmentation, np.ndarray, str]:
+    """The segmentation of an image, a picture to draw it on, and how it was read, in words."""
+    image, what = _values(frame, None if reading.is_inferred else reading.phases)
+    if reading.kind == GREY:
+        return _segment_grey(image, classifier)
+    if reading.phases is None or reading.census is None:
+        numbers = labels.particle_numbers(image, labels.distinct_values(image))
+        solid = numbers > 0
+        return Segmentation(solid, numbers=numbers), solid, "numbered particles; gaps are cracks"
+    if reading.kind == BLURRED:
+        image, what = labels.mend(image, reading.census.values), "mended values"
+    solid = select(image, reading.phases.solid)
+    cracks = select(image, reading.phases.crack) if reading.phases.crack else None
+    words = f"{what} {reading.phases}{', worked out from the shapes' * reading.is_inferred}"
+    if cracks is None:
+        return Segmentation(solid), solid, f"{words}; gaps in a particle are cracks"
+    return Segmentation(solid, cracks), solid, words
+
+
+def learn(image: Frame, strokes: Frame, given: PhaseValues | None) -> Classifier:
+    """Train on a grey image. In `strokes`, the values that no phase has are unlabelled."""
+    if image.shape != strokes.shape:
+        raise DcrackError(
+            f"{image.name} has {image.shape[1]} × {image.shape[0]} pixels and {strokes.name} has "
+            f"{strokes.shape[1]} × {strokes.shape[0]}. Draw the strokes on the image as it is."
+        )
+    micrograph = grey.clean(brightness(_values(image, None)[0]))
+    marks = _values(strokes, given)[0][: len(micrograph.image)]
+    phases = given or settle([strokes], [survey(strokes, None)])[0].phases or PhaseValues()
+    solid, crack, background = (
+        select(marks, values) for values in (phases.solid, phases.crack, phases.background)
+    )
+    if min(solid.sum(), background.sum()) < 20:
+        found = ", ".join(map(show_value, labels.distinct_values(marks)[:8]))
+        raise DcrackError(
+            f"{strokes.name} must mark at least 20 pixels each of solid and background. It has "
+            f"the values {found}: name them, as in --phases solid=1,crack=2,background=3."
+        )
+    return train_classifier(micrograph.image, solid, [crack, background])
+
+
+def _values(frame: Frame, given: PhaseValues | None) -> tuple[np.ndarray, str]:
+    image, what = single_values(*frame.read(), frame.name, given.solid if given else ())
+    if image.dtype.kind == "f" and not (finite := np.isfinite(image)).all():
+        # What is not a number counts as one more value, just below the others.
+        numbers = image[finite] if finite.any() else np.zeros(1)
+        image = np.where(finite, image, numbers.min() - (np.ptp(numbers) or 1) / 2)
+    return image, what
+
+
+def _segment_grey(
+    image: np.ndarray, classifier: Classifier | None
+) -> tuple[Segmentation, np.ndarray, str]:
+    micrograph = grey.clean(brightness(image))
+    if classifier:
+        solid, how = classifier.find_solid(micrograph.image), "segmented by the trained classifier"
+    else:
+        solid, is_bright = grey.find_solid(micrograph)
+        how = f"{'bright' if is_bright else 'dark'} particles"
+    segmentation = Segmentation(solid & ~micrograph.outside, outside=micrograph.outside)
+    return segmentation, micrograph.image, ", ".join(["grey image", *micrograph.steps, how])

@@ -1,0 +1,104 @@
+"""Telling labels, numbered particles and blurred labels from a grey image."""
+
+import numpy as np
+from scipy import ndimage
+
+from dcrack.images.morphology import thumbnail
+
+MOST_LABELS = 16
+
+
+def distinct_values(image: np.ndarray) -> np.ndarray:
+    """Like np.unique, but quick where long runs of pixels are equal."""
+    flat = image.ravel()
+    return np.unique(np.append(flat[1:][flat[1:] != flat[:-1]], flat[0]))
+
+
+def flat_values(image: np.ndarray) -> np.ndarray:
+    """The values of a sample of those pixels that equal their eight neighbours."""
+    rows, columns = image.shape
+    views = [
+        thumbnail(image[row : rows - 2 + row, column : columns - 2 + column], 2_000_000)
+        for row in range(3)
+        for column in range(3)
+    ]
+    return views[0][np.logical_and.reduce([view == views[0] for view in views[1:]])]
+
+
+def flat_share(image: np.ndarray) -> float:
+    if min(image.shape) < 3:
+        return 1.0
+    return flat_values(image).size / thumbnail(image[:-2, :-2], 2_000_000).size
+
+
+def are_crisp(image: np.ndarray, values: np.ndarray, named: tuple[float, ...]) -> bool:
+    """Whether the values are labels. Blur makes values that only ever occur along edges."""
+    if len(values) <= 3:
+        return True
+    if len(values) > MOST_LABELS or flat_share(image) < 0.1:
+        return False
+    return len(set(values[1:-1].tolist()) - set(flat_values(image).tolist()) - set(named)) < 2
+
+
+def particle_numbers(image: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The labels 1, 2, ... of numbered particles. Background is 0, or else the commonest value."""
+    numbers = np.searchsorted(values, image).astype(np.int32) + 1
+    background = numbers[image == 0][:1] if 0 in values else np.bincount(numbers.ravel()).argmax()
+    numbers[numbers == background] = 0
+    return numbers
+
+
+def are_numbered(image: np.ndarray, values: np.ndarray) -> bool:
+    """Whether nearly every value fills one compact patch."""
+    if len(values) < 4 or np.unique(flat_values(image)).size < 0.5 * len(values):
+        return False
+    numbers = particle_numbers(thumbnail(image, 2_000_000), values)
+    fills = [
+        np.mean(numbers[box] == number)
+        for number, box in enumerate(ndimage.find_objects(numbers), 1)
+        if box
+    ]
+    return bool(fills) and bool(np.mean(np.array(fills) > 0.35) >= 0.8)
+
+
+def blurred_levels(image: np.ndarray, named: tuple[float, ...]) -> tuple[float, ...] | None:
+    """The labels that an image had before JPEG or resizing blurred it, or None if it is grey."""
+    sample = thumbnail(image, 2_000_000).astype(float)
+    lowest, highest = sample.min(), sample.max()
+    span = highest - lowest
+    if lowest >= 0 and highest <= 1 and np.mean(np.abs(sample - 0.5) > 0.35) > 0.8:
+        flat = flat_values(image)
+        if np.mean(np.abs(flat - 0.5) < 0.35) < 0.01 if flat.size else True:
+            return (0.0, 1.0)  # the probability of one class
+    plateaus, counts = np.unique(flat_values(image), return_counts=True)
+    levels: list[float] = []
+    on_levels = 0
+    for index in np.argsort(-counts)[:200]:
+        if counts[index] >= 20 and all(abs(plateaus[index] - at) > 0.15 * span for at in levels):
+            levels.append(float(plateaus[index]))
+            on_levels += counts[index]
+    if not 2 <= len(levels) <= 4 or on_levels < max(0.7 * counts.sum(), 0.3 * sample.size):
+        return None
+    # Thin cracks have no plateau, but they still reach well beyond the other labels.
+    if np.mean(sample < min(levels) - 0.25 * span) > 2e-4:
+        levels.append(lowest)
+    if np.mean(sample > max(levels) + 0.25 * span) > 2e-4:
+        levels.append(highest)
+    unnamed = [at for at in levels if all(abs(at - value) > 0.15 * span for value in named)]
+    near = [value for value in named if lowest - 0.3 * span <= value <= highest + 0.3 * span]
+    return tuple(sorted({float(f"{at:.6g}") for at in unnamed} | set(near)))
+
+
+def mend(image: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
+    """Give each pixel its nearest label, without a false rim where two far labels meet."""
+    values = np.array(levels, np.float32)
+    classes = np.searchsorted((values[1:] + values[:-1]) / 2, image).astype(np.uint8)
+    if len(levels) > 2:
+        below, above = ndimage.minimum_filter(classes, 5), ndimage.maximum_filter(classes, 5)
+        between = (below < classes) & (classes < above)
+        for index in range(1, len(levels) - 1):
+            own = classes == index
+            is_rim = own & between & ~ndimage.binary_dilation(own & ~between, iterations=2)
+            low, high = below[is_rim], above[is_rim]
+            classes[is_rim] = np.where(image[is_rim] > (values[low] + values[high]) / 2, high, low)
+    return values[classes]

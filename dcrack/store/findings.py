@@ -1,0 +1,132 @@
+"""The folder that `prepare` works in, and what it found in each image, kept for resuming."""
+
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from fsspec.core import url_to_fs
+
+from dcrack.errors import DcrackError
+from dcrack.images.classifier import Classifier
+from dcrack.images.overlay import Preview
+from dcrack.store.files import Location, absolute, exists, join, read_json, write_json, write_whole
+from dcrack.store.recipe import check_same_recipe
+
+OVERLAYS = "overlays"
+TABLE = "sections.csv"
+_WORK = "unfinished"
+_RECIPE = "recipe.json", "sections-recipe", 1
+_CLASSIFIER = "classifier.json", "classifier", 1
+
+
+def check_folder(out: Location, recipe: Mapping[str, Any]) -> None:
+    """Refuse a folder that holds anything but work on the same recipe."""
+    name, kind, version = _RECIPE
+    if exists(join(out, name)):
+        if stored := read_json(join(out, name), kind, version):
+            check_same_recipe(stored, recipe, out)
+        return
+    filesystem, path = url_to_fs(absolute(out))
+    entries = filesystem.ls(path, detail=False) if filesystem.exists(path) else []
+    if any(not entry.rpartition("/")[2].startswith(".") for entry in entries):
+        raise DcrackError(
+            f"{out} holds files that `dcrack prepare` did not make. Choose a new or empty --out."
+        )
+
+
+def begin(out: Location, recipe: Mapping[str, Any]) -> None:
+    name, kind, version = _RECIPE
+    write_json(join(out, name), kind, version, recipe)
+    _remove(join(out, OVERLAYS))
+
+
+def abandon(out: Location) -> None:
+    """Leave the overlays to look at, and the folder free for other settings."""
+    name, kind, version = _RECIPE
+    clear_findings(out)
+    _remove(join(out, _CLASSIFIER[0]))
+    write_json(join(out, name), kind, version, {})
+
+
+def clear_findings(out: Location) -> None:
+    _remove(join(out, _WORK))
+
+
+def has_findings(out: Location, image: int) -> bool:
+    return exists(_findings_file(out, image))
+
+
+def write_findings(
+    out: Location,
+    image: int,
+    table: Mapping[str, np.ndarray],
+    sections: Mapping[int, np.ndarray],
+    preview: Preview,
+) -> None:
+    """`table` has a row for each particle, and `sections` the pixels of the whole ones by row."""
+    arrays: dict[str, Any] = {
+        **{f"table/{name}": column for name, column in table.items()},
+        **{f"section/{row}": section for row, section in sections.items()},
+        **{f"preview/{name}": array for name, array in vars(preview).items()},
+    }
+    file = io.BytesIO()
+    np.savez_compressed(file, **arrays)
+    write_whole(_findings_file(out, image), file.getvalue())
+
+
+def read_table(out: Location, image: int) -> dict[str, np.ndarray]:
+    return _read_group(out, image, "table/")
+
+
+def read_preview(out: Location, image: int) -> Preview:
+    return Preview(**_read_group(out, image, "preview/"))
+
+
+def read_found_sections(out: Location, image: int, rows: Sequence[int]) -> Iterator[np.ndarray]:
+    with _open_findings(out, image) as arrays:
+        yield from (arrays[f"section/{row}"] for row in rows)
+
+
+def write_classifier(out: Location, classifier: Classifier) -> None:
+    name, kind, version = _CLASSIFIER
+    write_json(join(out, name), kind, version, asdict(classifier))
+
+
+def read_classifier(out: Location) -> Classifier | None:
+    name, kind, version = _CLASSIFIER
+    if not exists(join(out, name)):
+        return None
+    return Classifier(**read_json(join(out, name), kind, version))
+
+
+def write_csv(out: Location, table: pd.DataFrame) -> None:
+    # A spreadsheet would run a file name that starts like a formula.
+    names = table["image"].str.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
+    text = table.assign(image=names).to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    write_whole(join(out, TABLE), text.encode())
+
+
+def _findings_file(out: Location, image: int) -> str:
+    return join(out, _WORK, f"{image}.npz")
+
+
+@contextmanager
+def _open_findings(out: Location, image: int) -> Iterator[Mapping[str, np.ndarray]]:
+    filesystem, path = url_to_fs(_findings_file(out, image))
+    with np.load(io.BytesIO(filesystem.cat_file(path))) as arrays:
+        yield arrays
+
+
+def _read_group(out: Location, image: int, prefix: str) -> dict[str, np.ndarray]:
+    with _open_findings(out, image) as arrays:
+        return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+
+
+def _remove(location: str) -> None:
+    if exists(location):
+        filesystem, path = url_to_fs(location)
+        filesystem.rm(path, recursive=True)

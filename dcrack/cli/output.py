@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 
@@ -21,7 +21,7 @@ def show(summary: Mapping[str, Any], as_json: bool, *for_people: str | Table) ->
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Table:
-    result = Table(*(Text(name) for name in header), box=None, pad_edge=False)  # type: ignore[arg-type]
+    result = Table(*(Column(Text(name)) for name in header), box=None, pad_edge=False)
     for row in rows:
         result.add_row(*(Text(f"{c:.4g}" if isinstance(c, float) else str(c)) for c in row))
     return result

@@ -26,8 +26,14 @@ def _dilate(source: np.ndarray, target: np.ndarray, stride: int, radius: int) ->
         widen(target)
         while height < int(math.sqrt(radius * radius - half_width * half_width)):
             height += 1
-            _add(target[height * stride :], source)
-            _add(target[: -height * stride], source[height * stride :])
+            add_rows(target, source, height * stride)
+
+
+@kernel
+def add_rows(target: np.ndarray, source: np.ndarray, shift: int) -> None:
+    """Add `source` moved up and moved down by whole rows, which are `shift` words."""
+    _add(target[shift:], source)
+    _add(target[:-shift], source[shift:])
 
 
 @kernel

@@ -32,6 +32,10 @@ class BitStack(NamedTuple):
     def blank(self) -> "BitStack":
         return BitStack(np.zeros(len(self.words), np.uint64), self.offsets, self.shapes)
 
+    def areas(self) -> np.ndarray:
+        """The number of set pixels in each image."""
+        return np.add.reduceat(np.bitwise_count(self.words), self.offsets[:-1], dtype=np.int64)
+
     def image(self, index: int) -> np.ndarray:
         """One image as a uint8 array of 0 and 1."""
         columns = self.shapes[index, 1]

@@ -72,6 +72,9 @@ class CrackParameters:
         """The same model, with the family of the shorter cracks as the first."""
         if self.c_W1 * weibull_mean(self.k_W1) <= self.c_W2 * weibull_mean(self.k_W2):
             return self
+        return self.swapped()
+
+    def swapped(self) -> "CrackParameters":
         first = {"c_W1": self.c_W2, "k_W1": self.k_W2, "c_P1": self.c_P2}
         return replace(self, **first, c_W2=self.c_W1, k_W2=self.k_W1, c_P2=self.c_P1)
 

@@ -1,0 +1,116 @@
+"""How far simulated sections are from the measured ones of their size."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+
+from dcrack.descriptors.planar import Descriptors
+from dcrack.descriptors.size_classes import (
+    equivalent_diameter,
+    group_edges,
+    group_of,
+    size_class,
+)
+
+CURVES = ("two_point_crack", "two_point_solid", "crack_size", "distance_to_background")
+
+
+class Loss(Protocol):
+    def __call__(self, simulated: Descriptors, particles: np.ndarray) -> tuple[float, int]:
+        """The loss, and how many sections it left out for want of measured ones of their size.
+
+        `particles` numbers the particle that each section was cut from.
+        """
+
+
+def truncated_mae(rows: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """The mean absolute error of each row, up to the last entry where either side is not zero.
+
+    >>> truncated_mae(np.array([[1.0, 0, 0, 0], [0, 0, 1, 0]]), np.array([0.5, 0.5, 0, 0]))
+    array([0.5       , 0.66666667])
+    """
+    lengths = np.max(((rows != 0) | (mean != 0)) * np.arange(1, rows.shape[1] + 1), axis=1)
+    return np.abs(rows - mean).sum(axis=1) / np.maximum(lengths, 1)
+
+
+class PaperLoss:
+    """The mean over sections of four truncated errors to the mean of their size class."""
+
+    def __init__(self, measured: Descriptors) -> None:
+        classes = size_class(equivalent_diameter(measured.area))
+        self._means = {
+            index: {name: getattr(measured, name)[classes == index].mean(0) for name in CURVES}
+            for index in np.unique(classes)
+        }
+
+    def __call__(self, simulated: Descriptors, particles: np.ndarray) -> tuple[float, int]:
+        classes = size_class(equivalent_diameter(simulated.area))
+        total, compared = 0.0, 0
+        for index, means in self._means.items():
+            rows = (classes == index) & (simulated.area > 0)
+            for name, mean in means.items():
+                total += truncated_mae(getattr(simulated, name)[rows], mean).sum()
+            compared += int(rows.sum())
+        return float(total / max(compared, 1)), len(classes) - compared
+
+
+class EnergyLoss:
+    """The energy distance within size classes, whose expectation is 0 for the true model.
+
+    It is summed over five blocks of descriptors, each in units of the mean distance between
+    measured sections, and averaged over the classes by their measured counts.
+    """
+
+    def __init__(self, measured: Descriptors) -> None:
+        diameters = equivalent_diameter(measured.area)
+        self._edges = group_edges(diameters)
+        # Past these bins the cumulative histograms of all measured sections are flat.
+        self._size_bins = 2 * _used_bins(measured.crack_size)
+        self._depth_bins = _used_bins(measured.distance_to_background) + 8
+        groups, blocks = group_of(diameters, self._edges), self._blocks(measured)
+        self._measured = [
+            [block[groups == group] for block in blocks] for group in range(len(self._edges) - 1)
+        ]
+        overall = [pdist(block[:: len(block) // 500 + 1]).mean() for block in blocks]
+        self._within = [[pdist(block).mean() for block in group] for group in self._measured]
+        # A class of all but identical sections, such as uncracked ones, must not rule the loss.
+        self._scales = np.maximum(self._within, 0.3 * np.array(overall) + 1e-9)
+
+    def __call__(self, simulated: Descriptors, particles: np.ndarray) -> tuple[float, int]:
+        groups = group_of(equivalent_diameter(simulated.area), self._edges)
+        groups[simulated.area == 0] = -1
+        blocks = self._blocks(simulated)
+        total, weight, compared = 0.0, 0, 0
+        for group, measured in enumerate(self._measured):
+            rows = np.flatnonzero(groups == group)
+            # Sections of one particle are alike, so only pairs from two particles count.
+            apart = pdist(particles[rows, None]) > 0
+            if not apart.any():
+                continue
+            for block, theirs, within, scale in zip(
+                blocks, measured, self._within[group], self._scales[group], strict=True
+            ):
+                ours = block[rows]
+                energy = 2 * cdist(ours, theirs).mean() - pdist(ours).mean(where=apart) - within
+                total += len(theirs) * energy / scale
+            weight, compared = weight + len(measured[0]), compared + len(rows)
+        return float(total / max(weight, 1)), len(groups) - compared
+
+    def _blocks(self, sections: Descriptors) -> list[np.ndarray]:
+        # Neighbouring entries of these smooth curves say the same, so a few stand for them all.
+        porosity = sections.porosity[:, None]
+        return [
+            np.sqrt(porosity),
+            sections.two_point_crack[:, 1::2] / np.maximum(porosity, 1e-12),
+            sections.crack_size[:, : self._size_bins].cumsum(axis=1)[:, 1::2],
+            sections.distance_to_background[:, : self._depth_bins].cumsum(axis=1)[:, 3::6],
+            np.sqrt(sections.cracks / np.maximum(sections.area, 1e-12))[:, None],
+        ]
+
+
+def _used_bins(histograms: np.ndarray) -> int:
+    return int(np.flatnonzero(histograms.any(axis=0)).max(initial=0)) + 1
+
+
+LOSSES = {"energy": EnergyLoss, "paper": PaperLoss}

@@ -1,0 +1,104 @@
+"""The pristine particles that every evaluation cracks anew."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from dask import delayed
+from distributed import Client
+
+from dcrack.calibration.cache import cached
+from dcrack.calibration.scene import Scene
+from dcrack.cluster.monitor import Monitor
+from dcrack.cluster.tasks import stream as run_tasks
+from dcrack.descriptors.size_classes import CLASS_WIDTH, equivalent_diameter, size_class
+from dcrack.images.observation import Observation
+from dcrack.model.bits import BitStack
+from dcrack.model.drawing import Slices, slice_particle, slice_shares
+from dcrack.model.facets import Facets
+from dcrack.model.planes import Planes
+from dcrack.model.pristine import Pristine, PristineSettings
+from dcrack.model.sizes import SizeDistribution
+from dcrack.model.streams import Purpose, stream, substream
+from dcrack.store.pool import has_entry, read_entry, read_facts, write_entry
+
+POOL_SIZE = 100
+PARTICLES_PER_EVALUATION = 32
+
+
+def pool_diameters(sizes: SizeDistribution, count: int, measured: np.ndarray) -> tuple[float, ...]:
+    """Evenly spaced quantiles, of which the last are enlarged to reach every measured class."""
+    diameters = np.array([sizes.quantile((index + 0.5) / count) for index in range(count)])
+    classes = np.unique(size_class(measured))[::-1][: (count + 1) // 2]
+    for place, wanted in enumerate(classes, 1):
+        needed = min((wanted + 0.5) * CLASS_WIDTH, measured.max()) * 1.03
+        diameters[-place] = max(diameters[-place], needed)
+    return tuple(np.sort(diameters).round(6).tolist())
+
+
+def choose_particles(diameters: tuple[float, ...], count: int, offset: float) -> np.ndarray:
+    """Choose in proportion to diameter, systematically, so that every draw spans all sizes."""
+    ends = np.cumsum(diameters)
+    return np.searchsorted(ends, (np.arange(count) + offset) * ends[-1] / count)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The recipe of a pool, which is all that a task needs to build or load its particles."""
+
+    location: str
+    pristine: PristineSettings
+    diameters: tuple[float, ...]
+    observation: Observation
+    random_slices: bool
+    seed: int
+
+    def build(self, client: Client) -> np.ndarray:
+        """Make what the store lacks, and return the diameters of all particles' sections."""
+        # The largest come first, so that no worker is left alone with one at the end.
+        tasks = (
+            delayed(partial(self._build_particle, index), name="pristine")()
+            for index in reversed(range(len(self.diameters)))
+        )
+        sections = []
+        with Monitor(client, "Pristine particles", len(self.diameters)) as monitor:
+            for diameters in run_tasks(client, tasks):
+                sections.append(diameters)
+                monitor.advance()
+        return np.array(sections[::-1])
+
+    def scene(self, index: int) -> Scene:
+        return cached(self.location, (self, index), partial(self._load, index))
+
+    def cut(self, index: int) -> tuple[Pristine, Slices]:
+        source = stream(self.seed, Purpose.POOL, index)
+        pristine = Pristine.random(self.pristine, self.diameters[index], substream(source, 0))
+        rng = np.random.default_rng(substream(source, 1)) if self.random_slices else None
+        pixel_size, margin = self.observation.pixel_size, self.observation.margin
+        return pristine, slice_particle(pristine, slice_shares(rng), pixel_size, margin)
+
+    def _build_particle(self, index: int) -> list[float]:
+        name = f"particle-{index}"
+        if not has_entry(self.location, name):
+            pristine, (planes, outlines) = self.cut(index)
+            areas = self.observation.resample(outlines).areas()
+            facts = {
+                "volume": pristine.volume,
+                "axes": planes.axes.tolist(),
+                "heights": planes.heights.tolist(),
+                "origins": planes.origins.tolist(),
+                "shapes": outlines.shapes.tolist(),
+                "section_diameters": equivalent_diameter(
+                    areas * self.observation.working_pixel_size**2
+                ).tolist(),
+            }
+            arrays = {**pristine.facets._asdict(), "outlines": outlines.words}
+            write_entry(self.location, name, arrays, facts)
+        return read_facts(self.location, name)["section_diameters"]
+
+    def _load(self, index: int) -> Scene:
+        arrays, facts = read_entry(self.location, f"particle-{index}")
+        outlines = BitStack.empty(facts["shapes"])._replace(words=arrays.pop("outlines"))
+        axes, heights, origins = (np.array(facts[name]) for name in Planes._fields[:3])
+        slices = Slices(Planes(axes, heights, origins, self.observation.pixel_size), outlines)
+        return Scene.of(facts["volume"], Facets(**arrays), slices, self.observation)

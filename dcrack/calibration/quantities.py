@@ -1,0 +1,152 @@
+"""The 3D quantities of a fitted model, and how they vary with its parameters.
+
+Voxel volumes are too slow for the thousands of particles that this takes. Quick estimates from
+facets, slices and random points stand in for them, scaled to agree with the voxels of a few.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from dask import delayed
+from distributed import Client
+from scipy.spatial import KDTree
+
+from dcrack.calibration.refinement import Estimate, fit_slopes, principal_steps
+from dcrack.calibration.space import Space
+from dcrack.cluster.monitor import Monitor
+from dcrack.cluster.tasks import stream as run_tasks
+from dcrack.descriptors.surface import relative_surface_area
+from dcrack.descriptors.transport import tau_liquid
+from dcrack.model.crack_model import CrackModel
+from dcrack.model.cracks import Cracks, draw_network, grow_cracks
+from dcrack.model.drawing import draw_cracks, slice_particle, slice_shares
+from dcrack.model.parameters import CrackParameters
+from dcrack.model.particle import Particle
+from dcrack.model.phases import CRACK
+from dcrack.model.pristine import Pristine
+from dcrack.model.streams import Purpose, stream, substream
+
+QUANTITIES = (
+    "porosity",
+    "crack_area_per_volume",
+    "crack_width",
+    "tau_liquid",
+    "relative_surface_area",
+)
+_PRISTINE_PARTICLES = 8
+_POINTS, _POINTS_PER_DRAW = 8192, 128
+
+
+class _Probe:
+    """One pristine particle, ready for quick estimates."""
+
+    def __init__(self, model: CrackModel, diameter: float, source: np.random.SeedSequence) -> None:
+        rng = np.random.default_rng(substream(source, 0))
+        self.model = model
+        self.pristine = Pristine.random(model.pristine, diameter, substream(source, 1))
+        self._slices = slice_particle(self.pristine, slice_shares(rng), model.voxel_size)
+        self._pixels = self._slices.outlines.areas().sum()
+        points = rng.uniform(*self.pristine.bounds, (2 * _POINTS, 3))
+        self._points = points[self.pristine.shell.relative_radius(points) < 1]
+        self._depths = KDTree(self.pristine.surface_points).query(self._points)[0]
+
+    def crack(self, parameters: CrackParameters, key: np.uint64) -> Cracks:
+        facets = self.pristine.facets
+        network = draw_network(facets, self.pristine.volume, parameters, key)
+        return grow_cracks(facets, *network, self.model.normal_rule)
+
+    def estimate(self, cracks: Cracks, points: slice) -> list[float]:
+        particle, depths = Particle(self.pristine, cracks), self._depths[points]
+        words = draw_cracks(cracks, self._slices).words
+        porosity = np.bitwise_count(words).sum() / self._pixels
+        crossings = np.bitwise_count((words ^ words << 1) >> 1).sum() / self._pixels
+        surface = 1 + crossings / self.model.voxel_size * particle.diameter / 3
+        tau = 1.0
+        if len(cracks.widths):
+            sides = np.diff(cracks.corner_offsets)[:, None]
+            centres = np.add.reduceat(cracks.corners, cracks.corner_offsets[:-1]) / sides
+            tree = KDTree(centres, balanced_tree=False, compact_nodes=False)
+            distances, nearest = tree.query(self._points[points])
+            # Each facet is taken for a disk about its centre.
+            offsets = self._points[points] - centres[nearest]
+            heights = np.sum(offsets * cracks.normals[nearest], axis=1)
+            beside = np.sqrt(np.maximum(distances**2 - heights**2, 0))
+            beside = np.maximum(beside - np.sqrt(cracks.areas[nearest] / np.pi), 0)
+            gaps = np.hypot(heights, beside) - cracks.widths[nearest] / 2
+            tau = np.minimum(gaps / depths, 1).mean(where=gaps > 0) if np.any(gaps > 0) else 0.0
+        area, width = particle.crack_area_per_volume, particle.crack_width
+        return [porosity, area, width, tau, surface / max(1 - porosity, 1e-3)]
+
+    def measure(self, cracks: Cracks) -> list[float]:
+        particle = Particle(self.pristine, cracks)
+        phases = particle.phases(self.model.voxel_size)
+        return [
+            np.count_nonzero(phases == CRACK) / np.count_nonzero(phases),
+            particle.crack_area_per_volume,
+            particle.crack_width,
+            tau_liquid(phases),
+            relative_surface_area(phases),
+        ]
+
+    def mean_estimate(self, parameters: CrackParameters, keys: np.ndarray) -> np.ndarray:
+        stride = max(1, len(self._points) // _POINTS_PER_DRAW)
+        rows = [
+            self.estimate(self.crack(parameters, key), slice(int(key) % stride, None, stride))
+            for key in keys
+        ]
+        return np.mean(rows, axis=0)
+
+
+@dataclass(frozen=True)
+class _Survey:
+    model: CrackModel
+    diameter: float
+    seed: int
+    pairs: list[list[CrackParameters]]
+    draws: int
+
+    def __call__(self, index: int) -> np.ndarray:
+        """Rows: measured, estimated for the same cracks, the centre, then both ends of each pair."""
+        source = stream(self.seed, Purpose.REFERENCE, index)
+        probe = _Probe(self.model, self.diameter, source)
+        centre = self.model.populations[0].parameters
+        keys = substream(source, 2).generate_state(self.draws, np.uint64)
+        cracks = probe.crack(centre, keys[0])
+        rows = [probe.measure(cracks), probe.estimate(cracks, slice(None))]
+        rows.append(probe.mean_estimate(centre, keys).tolist())
+        for number, pair in enumerate(self.pairs):
+            keys = substream(source, 3, number).generate_state(self.draws // 8, np.uint64)
+            rows.extend(probe.mean_estimate(end, keys).tolist() for end in pair)
+        return np.array(rows)
+
+
+def reference_quantities(
+    client: Client,
+    model: CrackModel,
+    diameter: float,
+    seed: int,
+    space: Space,
+    estimate: Estimate,
+    draws: int,
+) -> dict[str, tuple[float, float]]:
+    """Each quantity's mean over particles of `diameter`, and the standard error of its logarithm."""
+    steps = principal_steps(estimate.covariance, 2.0)
+    ends = np.array([[space.settle(estimate.point + s * step) for s in (1, -1)] for step in steps])
+    pairs = [[space.parameters(end) for end in both] for both in ends]
+    survey = _Survey(model, diameter, seed, pairs, draws)
+    tasks = (delayed(partial(survey, n), name="survey")() for n in range(_PRISTINE_PARTICLES))
+    results = []
+    with Monitor(client, "3D quantities", _PRISTINE_PARTICLES) as monitor:
+        for result in run_tasks(client, tasks):
+            results.append(result)
+            monitor.advance()
+    # The floor keeps a model that is all but uncracked from taking the logarithm of 0.
+    table = np.array(results) + 1e-12
+    means = table.mean(axis=0)
+    values = means[2] * means[0] / means[1]
+    relative = table[:, :3] / means[:3]
+    noise = np.var(relative[:, 2] + relative[:, 0] - relative[:, 1], axis=0, ddof=1) / len(table)
+    slopes = fit_slopes(ends[:, 0] - ends[:, 1], np.log(means[3::2] / means[4::2]))
+    errors = np.sqrt(np.diag(slopes @ estimate.covariance @ slopes.T) + noise)
+    return dict(zip(QUANTITIES, zip(values.tolist(), errors.tolist(), strict=True), strict=True))

@@ -1,0 +1,44 @@
+"""The search for the least loss: stages of one optimizer, each on fresh random numbers."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from dcrack.calibration.nelder_mead import nelder_mead
+from dcrack.calibration.optuna_search import cma_es, tpe
+from dcrack.calibration.problem import Phase, Problem, losses
+from dcrack.calibration.stage import Optimizer, Stage, StageOver
+from dcrack.calibration.start import improve_guess, start_evaluations
+
+OPTIMIZERS: dict[str, Optimizer] = {"nelder-mead": nelder_mead, "cma-es": cma_es, "tpe": tpe}
+NOISE_DRAWS = 6
+LONGEST_STAGE = 150
+
+
+def search(
+    problem: Problem,
+    optimizer: str,
+    point: np.ndarray,
+    budget: int,
+    folder: Path,
+    stop_early: bool = True,
+) -> np.ndarray:
+    """Restart from the best point until a stage gains no more than the noise could give it."""
+    end = problem.evaluator.count + budget
+    noise = None
+    if budget >= 2 * (start_evaluations(problem) + NOISE_DRAWS):
+        point = improve_guess(problem, point)
+        if stop_early:
+            values = losses(problem.score("noise", point, Phase.NOISE, NOISE_DRAWS))
+            noise = float(values.std(ddof=1))
+    number = 0
+    while (remaining := end - problem.evaluator.count) > 0:
+        number += 1
+        stage = Stage(problem, number, point, min(remaining, LONGEST_STAGE), noise, folder)
+        with suppress(StageOver):
+            OPTIMIZERS[optimizer](stage)
+        point = stage.best
+        if noise is not None and number > 1 and stage.first_loss - stage.best_loss < 2 * noise:
+            break
+    return point

@@ -1,0 +1,151 @@
+"""Fit the crack model to measured sections."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dcrack.calibration.evaluator import Evaluator
+from dcrack.calibration.fit import MAX_EVALUATIONS, fit
+from dcrack.calibration.journal import JOURNAL_NAME, Journal
+from dcrack.calibration.optuna_search import STORAGE_NAME, clear_storage
+from dcrack.calibration.plan import POOL_NAME, Plan, make_plan
+from dcrack.calibration.pool import PARTICLES_PER_EVALUATION, POOL_SIZE
+from dcrack.calibration.problem import Problem
+from dcrack.calibration.record import write_results
+from dcrack.calibration.run_folder import claim_folder, fill_pool, open_run, sections_reference
+from dcrack.calibration.search import OPTIMIZERS
+from dcrack.cluster.connect import Cluster, connect
+from dcrack.cluster.monitor import Monitor
+from dcrack.errors import check_at_least, check_choice, warn
+from dcrack.model.pristine import PristineSettings
+from dcrack.store.files import Location
+from dcrack.store.model import MODEL_NAME
+from dcrack.units import Length
+
+FEWEST_SECTIONS_TO_SPLIT = 5
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The main entries of model.json."""
+
+    model: Path
+    """The model.json itself."""
+    parameters: dict[str, float]
+    """Of a split calibration, those of the larger population."""
+    populations: dict[str, dict[str, float]]
+    """The parameters of 'all', or of 'short' and 'long'."""
+    loss: float
+    """On fresh random numbers."""
+    evaluations: int
+    uncertainty: dict[str, Any] | None
+    """Intervals for `quantities` and `parameters`. A split calibration has none."""
+    warnings: list[str]
+
+
+def calibrate(
+    sections: Location,
+    *,
+    out: Location,
+    grain_size: Length = PristineSettings.grain_size,
+    grain_spread: float = PristineSettings.grain_spread,
+    roughness: float = PristineSettings.roughness,
+    surface: str = PristineSettings.surface,
+    sizes: Sequence[Length] | None = None,
+    lognormal: tuple[Length, float] | None = None,
+    reference_diameter: Length | None = None,
+    core_preference: bool = False,
+    fix: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    split: bool | None = None,
+    optimizer: str = "nelder-mead",
+    max_evaluations: int = MAX_EVALUATIONS,
+    pool_size: int = POOL_SIZE,
+    particles: int = PARTICLES_PER_EVALUATION,
+    seed: int = 0,
+    method: str = "default",
+    workers: int | None = None,
+    cluster: Cluster = None,
+) -> Calibration:
+    """Fit the crack model to the sections that `prepare` stored, and write `out`/model.json.
+
+    `sizes` (D10, D50 and D90 by volume) or `lognormal` (the median by number and the standard
+    deviation of the logarithm) give the particle diameters, which are otherwise estimated. The 3D
+    quantities are for particles of `reference_diameter`, by default D50.
+
+    `core_preference` fits that tenth parameter. `fix` and `bounds` limit parameters by name.
+    `split` fits short-cracked and long-cracked sections apart, each with `max_evaluations`.
+    An evaluation cracks `particles` of the `pool_size` pristine particles.
+    """
+    check_choice("optimizer", optimizer, OPTIMIZERS)
+    check_at_least("--max-evaluations", max_evaluations, 1)
+    plan = make_plan(
+        sections,
+        grain_size=grain_size,
+        grain_spread=grain_spread,
+        roughness=roughness,
+        surface=surface,
+        sizes=sizes,
+        lognormal=lognormal,
+        reference_diameter=reference_diameter,
+        core_preference=core_preference,
+        fix=fix,
+        bounds=bounds,
+        pool_size=pool_size,
+        particles=particles,
+        seed=seed,
+        method=method,
+    )
+    populations = _populations(plan, plan.method.split if split is None else split)
+    settings = {"method": method, "optimizer": optimizer, "max_evaluations": max_evaluations}
+    recipe = {"command": "calibrate", **plan.recipe(), **settings, "split": len(populations) > 1}
+    with claim_folder(out, recipe, (MODEL_NAME, JOURNAL_NAME, POOL_NAME, STORAGE_NAME)) as folder:
+        if not (folder / MODEL_NAME).exists():
+            journal = Journal(folder)
+            clear_storage(folder)
+            with connect(cluster, workers) as client:
+                fill_pool(client, plan, folder)
+                with Monitor(client, "Calibration", len(populations) * max_evaluations) as monitor:
+                    evaluator = Evaluator(client, journal, monitor)
+                    problems = {
+                        name: Problem.of(plan, folder, name, evaluator) for name in populations
+                    }
+                    fits = {
+                        name: fit(problem, optimizer, max_evaluations, folder)
+                        for name, problem in problems.items()
+                    }
+                source = {
+                    **sections_reference(sections, folder),
+                    "count": len(plan.sections.diameters),
+                    "fingerprint": plan.sections.fingerprint,
+                }
+                facts = {**settings, "evaluations": evaluator.count, "sections": source}
+                write_results(client, plan, fits, folder, facts)
+    return _result(folder)
+
+
+def _populations(plan: Plan, split: bool) -> tuple[str, ...]:
+    short, long = np.bincount(plan.sections.is_long, minlength=2)
+    if split and min(short, long) < FEWEST_SECTIONS_TO_SPLIT:
+        warn(f"{short} sections are short-cracked and {long} long-cracked: too few to fit apart.")
+        return ("all",)
+    return ("short", "long") if split else ("all",)
+
+
+def _result(folder: Path) -> Calibration:
+    run = open_run(folder)
+    for text in run.record["warnings"]:
+        warn(text)
+    populations = run.model.populations
+    return Calibration(
+        model=folder / MODEL_NAME,
+        parameters=max(populations, key=lambda each: each.share).parameters.as_dict(),
+        populations={each.name: each.parameters.as_dict() for each in populations},
+        loss=run.record["loss"],
+        evaluations=run.record["evaluations"],
+        uncertainty=run.record["uncertainty"],
+        warnings=run.record["warnings"],
+    )

@@ -14,9 +14,9 @@ from distributed.utils import LoopRunner
 from dcrack.cluster.backend import Backend, say
 from dcrack.cluster.cluster_file import Kubernetes
 from dcrack.cluster.errors import ClusterLost
+from dcrack.cluster.pace import duration
 from dcrack.cluster.remote import remote_cluster
 from dcrack.cluster.tuning import SCHEDULER_CONFIG, as_environment, worker_environment
-from dcrack.cluster.watch import duration
 from dcrack.errors import DcrackError, import_extra
 
 _PRELOAD = ["--preload", "dcrack.cluster.tuning"]
@@ -53,9 +53,7 @@ def kubernetes_cluster(settings: Kubernetes) -> Iterator[Backend]:
             try:
                 await asyncio.wait_for(cluster.close(), 60)
             except Exception:
-                say(
-                    f"If it exists, remove the cluster: kubectl delete daskcluster {name}{namespace}"
-                )
+                say(f"To remove what may be left: kubectl delete daskcluster {name}{namespace}")
             cluster.shutdown_on_close = False  # Or it would try again when Python exits.
 
     def run(work: Coroutine[Any, Any, Any]) -> concurrent.futures.Future[Any]:

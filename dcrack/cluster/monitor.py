@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +18,8 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from dcrack.cluster.backend import say
 from dcrack.cluster.feed import Evaluation, Trace
-from dcrack.cluster.watch import duration
+from dcrack.cluster.pace import duration, pace
+from dcrack.store.snapshot import write_snapshot
 
 Curve = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Positions in µm, the measured values and the simulated values."""
@@ -31,13 +33,20 @@ _MOST_PIXELS = 512
 
 
 class Monitor:
-    """Counts `total` items, of which an earlier run has finished `done`."""
+    """Counts `total` items, of which an earlier run has finished `done`.
 
-    def __init__(self, client: Client, title: str, total: int, done: int = 0) -> None:
+    The curves of the latest snapshot are kept in the folder `run`, for `dcrack status`.
+    """
+
+    def __init__(
+        self, client: Client, title: str, total: int, done: int = 0, run: Path | None = None
+    ) -> None:
         self.total = total
         self.done = done
         self._client = client
         self._title = title
+        self._run = run
+        self._evaluations = 0
         self._job = uuid.uuid4().hex
         self._stage = ""
         self._best = math.inf
@@ -90,19 +99,20 @@ class Monitor:
         self._show()
 
     def evaluation(self, stage: str, loss: float, parameters: Mapping[str, float]) -> None:
-        """Count and show one evaluation of a calibration."""
+        """Count and show one evaluation of a calibration. The first `done` are replays."""
+        self._evaluations += 1
         if stage != self._stage:  # Stages differ in their random numbers, and so in their losses.
             self._stage, self._best = stage, math.inf
         self._best = min(self._best, float(loss))
         point: Evaluation = {
-            "number": self.done + 1,
+            "number": self._evaluations,
             "stage": stage,
             "loss": float(loss),
             "best": self._best,
             "parameters": {name: float(value) for name, value in parameters.items()},
         }
         self._unsent.extend([point])
-        self.advance()
+        self.advance(int(self._evaluations > self.done))
 
     def wants_snapshot(self) -> bool:
         """Whether enough time has passed to make a new snapshot worth its cost."""
@@ -113,11 +123,13 @@ class Monitor:
         self._snapshot_taken = time.monotonic()
         self._snapshot = {
             "curves": {
-                name: [np.asarray(part, float).tolist() for part in curve]
+                name: [np.nan_to_num(np.asarray(part, float)).tolist() for part in curve]
                 for name, curve in curves.items()
             },
             "sections": [_packed(section) for section in sections[:_MOST_SECTIONS]],
         }
+        if self._run:
+            write_snapshot(self._run, self._evaluations, self._snapshot["curves"])
         self._show()
 
     def _show(self) -> None:
@@ -172,17 +184,6 @@ class Monitor:
     async def _send(self, news: dict[str, Any]) -> None:
         with suppress(OSError):  # A lost scheduler is reported by the work itself.
             self._is_watched = await self._client.scheduler.dcrack_publish(**news)
-
-
-def pace(per_second: float, remaining: int) -> str:
-    """
-    >>> pace(8.0, 400), pace(0.05, 6)
-    ('8 per second, 50 s left', '3 per minute, 2 min 0 s left')
-    """
-    rate = (
-        f"{per_second:.3g} per second" if per_second >= 1 else f"{60 * per_second:.3g} per minute"
-    )
-    return f"{rate}, {duration(max(0, remaining) / per_second)} left"
 
 
 def _packed(section: np.ndarray) -> dict[str, Any]:

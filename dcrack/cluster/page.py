@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from bokeh.document import Document
 from bokeh.layouts import column
-from bokeh.models import BasicTickFormatter, ColumnDataSource, Div, GridBox, LinearColorMapper
+from bokeh.models import ColumnDataSource, Div, GridBox, LinearColorMapper
 from bokeh.plotting import figure
 from distributed import Scheduler
 from distributed.dashboard.components.scheduler import BOKEH_THEME, env
@@ -86,8 +86,7 @@ class _Page:
         self._trace.data = {key: np.array(values, float) for key, values in columns.items()}
         if not self._needs_plots("trace", names):
             return
-        loss = _figure("Loss", 230, x_axis_label="evaluation", y_axis_type="log")
-        loss.yaxis.formatter = BasicTickFormatter()
+        loss = _figure("Loss", 230, x_axis_label="evaluation")
         source = self._trace
         loss.scatter("number", "loss", source=source, color=_PALE_BLUE, legend_label="evaluation")
         loss.step(

@@ -2,6 +2,7 @@
 
 import asyncio
 import concurrent.futures
+import time
 import uuid
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -12,13 +13,16 @@ from dask.delayed import Delayed
 from dask.utils import key_split
 from distributed import Client, Future, KilledWorker
 
+from dcrack.cluster.backend import say
 from dcrack.cluster.errors import RESUME, scheduler_lost
+from dcrack.cluster.pace import duration
 from dcrack.cluster.watch import Watch, watch_of
 from dcrack.errors import DcrackError
 from dcrack.store.disk import explain_os_error
 
 _TASKS_PER_SLOT = 4
 _CHECK_SECONDS = 2.0
+_SLOW_TASK_SECONDS = 600.0
 
 
 def stream(client: Client, tasks: Iterable[Delayed]) -> Iterator[Any]:
@@ -66,9 +70,17 @@ def _next_results(watch: Watch, pending: deque[Future]) -> list[Any]:
     fetch = asyncio.run_coroutine_threadsafe(
         _fetch_finished(client, list(pending)), client.loop.asyncio_loop
     )
+    started, next_notice = time.monotonic(), _SLOW_TASK_SECONDS
     try:
         while not concurrent.futures.wait([fetch], _CHECK_SECONDS).done:
-            watch.check()
+            if not watch.check():
+                started = time.monotonic()
+            elif (waited := time.monotonic() - started) > next_notice:
+                next_notice *= 2
+                say(
+                    f"The task {key_split(pending[0].key)} has had no result for "
+                    f"{duration(waited)}. It must fit into the walltime of a worker."
+                )
         return fetch.result()
     except KilledWorker as error:
         raise DcrackError(

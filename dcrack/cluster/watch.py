@@ -7,6 +7,7 @@ from distributed import Client
 
 from dcrack.cluster.backend import Backend, say
 from dcrack.cluster.errors import RESUME, ClusterLost, scheduler_lost
+from dcrack.cluster.pace import duration
 from dcrack.cluster.remote import borrowed
 
 SILENCE_SECONDS = 120.0
@@ -67,14 +68,3 @@ watches: WeakKeyDictionary[Client, Watch] = WeakKeyDictionary()
 
 def watch_of(client: Client) -> Watch:
     return watches.get(client) or Watch(borrowed(client))
-
-
-def duration(seconds: float) -> str:
-    """
-    >>> duration(42.4), duration(200), duration(7500)
-    ('42 s', '3 min 20 s', '2 h 5 min')
-    """
-    minutes, rest = divmod(round(seconds), 60)
-    if minutes >= 60:
-        return f"{minutes // 60} h {minutes % 60} min"
-    return f"{minutes} min {rest} s" if minutes else f"{rest} s"

@@ -3,6 +3,7 @@ from itertools import count
 
 import pytest
 
+from tests.cluster.jobs import Calibrate, Generate
 from tests.cluster.support import background
 
 
@@ -14,3 +15,18 @@ def start(tmp_path):
         yield lambda *command, **options: stack.enter_context(
             background(command, tmp_path / f"output-{next(numbers)}.log", cwd=tmp_path, **options)
         )
+
+
+@pytest.fixture(scope="session")
+def calibration(tmp_path_factory):
+    return Calibrate(tmp_path_factory.mktemp("calibration"))
+
+
+@pytest.fixture(scope="session")
+def generation(tmp_path_factory):
+    return Generate(tmp_path_factory.mktemp("generation"))
+
+
+@pytest.fixture(params=["calibration", "generation"])
+def job(request):
+    return request.getfixturevalue(request.param)

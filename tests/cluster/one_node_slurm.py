@@ -7,7 +7,7 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.cluster.support import background, program, unavailable
+from tests.cluster.support import background, namespaces, program
 
 _CONFIGURATION = """\
 ClusterName=test
@@ -54,18 +54,16 @@ class Slurm:
             [*self.inside, *map(str, command)], capture_output=True, text=True, **options
         ).stdout.strip()
 
-    def jobs(self, states="all"):
-        states = [] if states == "all" else [f"--states={states}"]
-        return self.run("squeue", "--noheader", "--format=%i", *states, check=True).split()
+    def jobs(self, states="PENDING,RUNNING"):
+        listing = self.run("squeue", "--noheader", "--format=%i", f"--states={states}", check=True)
+        return listing.split()
 
 
 @contextmanager
 def one_node_slurm():
     programs = {name: program(name) for name in ("ip", "munged", "slurmctld", "slurmd")}
     # The namespace for process ids takes every daemon and job with it when it ends.
-    isolated = [program("unshare"), "--net", "--pid", "--mount-proc", "--kill-child"]
-    if subprocess.run([*isolated, "true"], capture_output=True).returncode:
-        unavailable("namespaces cannot be made: run as root")
+    isolated = namespaces("--net", "--pid", "--mount-proc", "--kill-child")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         folder.chmod(0o755)

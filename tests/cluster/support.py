@@ -61,6 +61,14 @@ def is_alive(process):
         return False
 
 
+def namespaces(*kinds):
+    """The start of a command that runs in new namespaces of these kinds."""
+    command = [program("unshare"), *kinds]
+    if subprocess.run([*command, "true"], capture_output=True).returncode:
+        unavailable("namespaces cannot be made: run as root")
+    return command
+
+
 class Background:
     """A command whose output goes to a file."""
 
@@ -93,6 +101,10 @@ class Background:
 
         return wait_until(check)
 
+    def signal_group(self, number):
+        """As a terminal does on Ctrl-C."""
+        os.killpg(self.process.pid, number)
+
     def finish(self, status=0):
         assert self.process.wait(240) == status, self.output
         assert "Traceback" not in self.output, self.output
@@ -122,3 +134,24 @@ def listening_hosts(processes):
         for connection in process.net_connections("inet")
         if connection.status == psutil.CONN_LISTEN
     ]
+
+
+def scheduler_command(port, dashboard_port=0):
+    loopback = ["--host", "127.0.0.1", "--dashboard-address", f"127.0.0.1:{dashboard_port}"]
+    return [PROGRAMS / "dask", "scheduler", "--port", port, *loopback]
+
+
+def worker_command(address):
+    loopback = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    return [PROGRAMS / "dask", "worker", address, "--nthreads", 1, "--no-nanny", *loopback]
+
+
+def start_cluster(start, workers, *scheduler_options, dashboard_port=0):
+    """A scheduler and workers as a user would start them. Returns its address and the scheduler."""
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    scheduler = start(*scheduler_command(port, dashboard_port), *scheduler_options)
+    for _ in range(workers):
+        start(*worker_command(address))
+    scheduler.until(lambda: is_listening(port))
+    return address, scheduler

@@ -1,0 +1,23 @@
+"""Times and rates, in words."""
+
+
+def duration(seconds: float) -> str:
+    """
+    >>> duration(42.4), duration(200), duration(7500)
+    ('42 s', '3 min 20 s', '2 h 5 min')
+    """
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def pace(per_second: float, remaining: int) -> str:
+    """
+    >>> pace(8.0, 400), pace(0.05, 6)
+    ('8 per second, 50 s left', '3 per minute, 2 min 0 s left')
+    """
+    rate = (
+        f"{per_second:.3g} per second" if per_second >= 1 else f"{60 * per_second:.3g} per minute"
+    )
+    return f"{rate}, {duration(max(0, remaining) / per_second)} left"

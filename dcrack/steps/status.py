@@ -1,0 +1,96 @@
+"""The step `status`: how far a calibration has come."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from dcrack.calibration.journal import JOURNAL_NAME, Entry, read_journal
+from dcrack.errors import DcrackError
+from dcrack.store.files import Location, absolute
+from dcrack.store.lock import is_locked
+from dcrack.store.model import MODEL_NAME, model_from_dict, read_model_file
+from dcrack.store.snapshot import read_snapshot
+
+_RECENT_EVALUATIONS = 100
+
+
+@dataclass(frozen=True)
+class Status:
+    """Entries that need an evaluation are None or empty before the first one."""
+
+    state: Literal["running", "stopped", "finished"]
+    """A stopped calibration resumes when its command is repeated."""
+    evaluations: int
+    planned: int | None
+    """The most evaluations that the run is expected to take."""
+    population: str | None
+    stage: str | None
+    loss: float | None
+    """Of the latest evaluation."""
+    best_loss: float | None
+    """The lowest of the latest stage. Once finished, the fitted model's on fresh random numbers."""
+    parameters: dict[str, float]
+    """Those that go with `best_loss`."""
+    seconds: float
+    """Spent on evaluations, without the pauses between runs."""
+    evaluations_per_second: float | None
+    seconds_left: float | None
+    traces: dict[str, list[float]]
+    """The loss and each parameter, at every evaluation."""
+    snapshot: dict[str, Any] | None
+    """Measured and simulated descriptor `curves`, as they were at a recent `evaluation`."""
+
+
+def status(run: Location) -> Status:
+    """Read the progress of a calibration from its folder, while it runs or after it has ended."""
+    folder = Path(absolute(run))
+    # In this order, a run that finishes meanwhile is never taken for a stopped one.
+    is_live, is_finished = is_locked(folder), (folder / MODEL_NAME).exists()
+    has_journal = (folder / JOURNAL_NAME).exists()
+    if not (has_journal or is_live):
+        raise DcrackError(
+            f"{run} holds no calibration. Give the --out of `dcrack calibrate` or `dcrack run`."
+        )
+    entries = read_journal(folder) if has_journal else []
+    last = entries[-1] if entries else None
+    best_loss, parameters = _fitted(folder, last) if is_finished and last else _best(entries)
+    planned = len(entries) if is_finished else max(last.planned, len(entries)) if last else None
+    recent = entries if is_finished else entries[-_RECENT_EVALUATIONS:]
+    seconds = sum(entry.seconds for entry in recent)
+    rate = len(recent) / seconds if seconds else None
+    return Status(
+        state="finished" if is_finished else "running" if is_live else "stopped",
+        evaluations=len(entries),
+        planned=planned,
+        population=last.population if last else None,
+        stage=last.stage if last else None,
+        loss=last.loss if last else None,
+        best_loss=best_loss,
+        parameters=parameters,
+        seconds=sum(entry.seconds for entry in entries),
+        evaluations_per_second=rate,
+        seconds_left=(planned - len(entries)) / rate if planned and rate else None,
+        traces={
+            "loss": [entry.loss for entry in entries],
+            **{name: [entry.parameters[name] for entry in entries] for name in parameters},
+        },
+        snapshot=read_snapshot(folder),
+    )
+
+
+def _best(entries: list[Entry]) -> tuple[float | None, dict[str, float]]:
+    """Stages differ in their random numbers, so only the losses of one can be compared."""
+    if not entries:
+        return None, {}
+    stage = (entries[-1].population, entries[-1].stage)
+    best = min((e for e in entries if (e.population, e.stage) == stage), key=lambda e: e.loss)
+    return best.loss, best.parameters
+
+
+def _fitted(folder: Path, last: Entry) -> tuple[float, dict[str, float]]:
+    """Of a split calibration, the population that was fitted last."""
+    record = read_model_file(folder)
+    populations = model_from_dict(record, folder).populations
+    fitted = next(each for each in populations if each.name == last.population)
+    scores = record.get("fits", {}).get(last.population, record)
+    return scores["loss"], fitted.parameters.as_dict()

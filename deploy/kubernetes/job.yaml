@@ -1,0 +1,108 @@
+apiVersion: kubernetes.dask.org/v1
+kind: DaskJob
+metadata:
+  name: dcrack
+spec:
+  job:
+    spec:
+      restartPolicy: OnFailure
+      securityContext: &pod-security
+        runAsNonRoot: true
+        fsGroup: 1000
+        seccompProfile: {type: RuntimeDefault}
+      volumes: &volumes
+        - name: data
+          persistentVolumeClaim: {claimName: dcrack-data}
+      containers:
+        - name: runner
+          image: dcrack
+          # The runner restarts, and so resumes, until it exits with 0. Bad input (status 2) would
+          # never get better, so it ends the job too, and leaves the file FAILED on the volume.
+          command:
+            - sh
+            - -c
+            - |
+              rm -f FAILED
+              dcrack "$@" &
+              trap 'kill -TERM $!; wait; exit 143' TERM
+              wait $!
+              status=$?
+              [ $status -eq 2 ] || exit $status
+              echo "dcrack refused its input: see the log of the runner pod." | tee FAILED
+            - runner
+          args: [calibrate, sections.zarr, --out, run]
+          workingDir: /data
+          resources: &resources
+            requests: {cpu: "1", memory: 2Gi}
+            limits: {memory: 2Gi}
+          securityContext: &container-security
+            allowPrivilegeEscalation: false
+            capabilities: {drop: [ALL]}
+          volumeMounts: &mounts
+            - {name: data, mountPath: /data}
+  cluster:
+    spec:
+      scheduler:
+        spec:
+          securityContext: *pod-security
+          containers:
+            - name: scheduler
+              image: dcrack
+              args: [dask, scheduler, --host, 0.0.0.0, --preload, dcrack.cluster.tuning]
+              ports:
+                - {name: tcp-comm, containerPort: 8786, protocol: TCP}
+                - {name: http-dashboard, containerPort: 8787, protocol: TCP}
+              readinessProbe:
+                httpGet: {port: http-dashboard, path: /health}
+              resources: *resources
+              securityContext: *container-security
+              env:
+                - {name: DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH, value: "100"}
+                - {name: DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL, value: "500ms"}
+                - {name: DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL, value: "2s"}
+                - {name: DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__LOG_LENGTH, value: "900"}
+                - {name: DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED, value: "False"}
+                - {name: DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE, value: "False"}
+                - {name: DASK_DISTRIBUTED__WORKER__MEMORY__SPILL, value: "False"}
+                - {name: DASK_DISTRIBUTED__WORKER__MEMORY__TARGET, value: "False"}
+                - {name: DASK_DISTRIBUTED__SCHEDULER__DASHBOARD__TASKS__TASK_STREAM_LENGTH, value: "2000"}
+                - {name: DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING_INTERVAL, value: "250ms"}
+                - {name: DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL, value: "120s"}
+        service:
+          type: ClusterIP
+          selector:
+            dask.org/cluster-name: dcrack
+            dask.org/component: scheduler
+          ports:
+            - {name: tcp-comm, port: 8786, targetPort: tcp-comm, protocol: TCP}
+            - {name: http-dashboard, port: 8787, targetPort: http-dashboard, protocol: TCP}
+      worker:
+        replicas: 16
+        spec:
+          securityContext: *pod-security
+          volumes: *volumes
+          containers:
+            - name: worker
+              image: dcrack
+              args:
+                [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1",
+                 --preload, dcrack.cluster.tuning]
+              resources: *resources
+              securityContext: *container-security
+              volumeMounts: *mounts
+              env:
+                - {name: BLOSC_NTHREADS, value: "1"}
+                - {name: MKL_NUM_THREADS, value: "1"}
+                - {name: NUMBA_NUM_THREADS, value: "1"}
+                - {name: NUMEXPR_NUM_THREADS, value: "1"}
+                - {name: OMP_NUM_THREADS, value: "1"}
+                - {name: OPENBLAS_NUM_THREADS, value: "1"}
+                - {name: VECLIB_MAXIMUM_THREADS, value: "1"}
+                - {name: DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH, value: "100"}
+                - {name: DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL, value: "500ms"}
+                - {name: DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL, value: "2s"}
+                - {name: DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__LOG_LENGTH, value: "900"}
+                - {name: DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED, value: "False"}
+                - {name: DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE, value: "False"}
+                - {name: DASK_DISTRIBUTED__WORKER__MEMORY__SPILL, value: "False"}
+                - {name: DASK_DISTRIBUTED__WORKER__MEMORY__TARGET, value: "False"}

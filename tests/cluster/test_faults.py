@@ -1,0 +1,130 @@
+"""What clusters do to jobs, done to real processes. Each run ends with the undisturbed result."""
+
+import random
+import signal
+import subprocess
+import time
+from itertools import count
+
+import pytest
+
+from dcrack.calibration.journal import JOURNAL_NAME
+from dcrack.errors import DcrackError
+from dcrack.store.lock import LOCK_NAME, hold_lock, is_locked
+from tests.cluster.support import is_alive, listening_hosts, namespaces, start_cluster, wait_until
+
+pytestmark = pytest.mark.slow
+
+KILLS = 20
+
+
+def last_line(output):
+    return output.strip().splitlines()[-1]
+
+
+def test_one_worker_is_killed_and_then_all(job, start, tmp_path):
+    out = tmp_path / "out"
+    driver = start(*job.command(out, "--workers", 2))
+    driver.until(lambda: job.progress(out) >= job.size // 10)
+    first = driver.children()
+    assert set(listening_hosts(first)) == {"127.0.0.1"}
+    first[0].kill()
+    driver.until(lambda: job.progress(out) >= job.size // 3)
+    for worker in filter(is_alive, driver.children()):
+        worker.kill()
+    assert job.progress(out) < job.size
+    assert "Error" not in driver.finish()
+    job.check_result(out)
+
+
+def test_the_scheduler_is_lost(job, start, tmp_path, client):
+    out = tmp_path / "out"
+    address, scheduler = start_cluster(start, 1, "--no-dashboard")
+    driver = start(*job.command(out, "--cluster", address))
+    driver.until(lambda: job.progress(out) >= job.size // 4)
+    scheduler.kill()
+    assert "scheduler was lost" in last_line(driver.finish(status=75))
+    start(*job.command(out, "--cluster", client.scheduler.address)).finish()
+    job.check_result(out)
+
+
+def test_the_driver_is_killed_at_random_moments(job, start, tmp_path, client):
+    """The workers live on and finish the dead driver's tasks, as they would on Kubernetes."""
+    generator = random.Random(0)
+    outs = (tmp_path / f"out-{number}" for number in count())
+    out, kills, progress_at_kills = next(outs), 0, set()
+    while kills < KILLS:
+        before = job.progress(out)
+        driver = start(*job.command(out, "--cluster", client.scheduler.address))
+
+        def has_reached(goal, out=out, driver=driver):
+            return driver.process.poll() is not None or (
+                is_locked(out) and job.progress(out) >= goal
+            )
+
+        # Moments are counted in work done, so that they spread over the run on any machine.
+        goal = before + generator.randint(0, job.size // 10) if kills > 1 else 0
+        wait_until(lambda goal=goal: has_reached(min(goal, job.size - 2)))
+        time.sleep(generator.uniform(0, 0.3))
+        driver.kill()
+        if driver.process.returncode == -signal.SIGKILL and (out / LOCK_NAME).exists():
+            kills += 1
+            progress_at_kills.add(job.progress(out))
+            job.check_readable(out)
+        else:
+            assert "Error" not in driver.output, driver.output
+            job.check_result(out)
+            out = next(outs)
+    start(*job.command(out, "--cluster", client.scheduler.address)).finish()
+    job.check_result(out)
+    assert len(progress_at_kills) >= 5
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=lambda stop: stop.name)
+def test_a_signal_stops_cleanly_and_a_torn_journal_is_mended(
+    calibration, start, tmp_path, client, stop
+):
+    out = tmp_path / "out"
+    driver = start(*calibration.command(out, "--workers", 1))
+    driver.until(lambda: calibration.progress(out) >= 10)
+    with pytest.raises(DcrackError, match=f"process {driver.process.pid} "), hold_lock(out):
+        pass
+    workers = driver.children()
+    driver.signal_group(stop)
+    assert last_line(driver.finish(status=128 + stop)).startswith("Stopped.")
+    assert not any(map(is_alive, workers))
+    assert not (out / LOCK_NAME).exists()
+
+    journal = out / JOURNAL_NAME
+    journal.write_bytes(journal.read_bytes()[: -1 if stop == signal.SIGINT else -40])
+    start(*calibration.command(out, "--cluster", client.scheduler.address)).finish()
+    calibration.check_result(out)
+
+
+def test_a_second_driver_is_refused(job, start, tmp_path):
+    with hold_lock(tmp_path / "out"):
+        assert "Another dcrack" in start(*job.command(tmp_path / "out")).finish(status=2)
+
+
+def test_the_disk_fills_up(job, start, tmp_path):
+    """On a small file system that is mounted where only these processes see it."""
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    files = [path for path in job.undisturbed.rglob("*") if path.is_file()]
+    needed = sum(-(-path.stat().st_size // 4096) * 4096 for path in files)
+    mount = "mount -t tmpfs -o size=$0 none disk && echo mounted && exec sleep 600"
+    holder = start(*namespaces("--mount"), "sh", "-c", mount, needed // 2)
+    holder.until(lambda: "mounted" in holder.output)
+    inside = ["nsenter", f"--target={holder.process.pid}", "--mount"]
+    command = [*inside, *job.command(disk / "out", "--workers", 1)]
+
+    # First a worker's write fails, and then, near the end, the driver's own.
+    for next_size in (needed - 4 * 4096, 3 * needed):
+        assert "is full" in last_line(start(*command).finish(status=2))
+        copy = tmp_path / f"copy-{next_size}"
+        subprocess.run([*inside, "cp", "-r", disk / "out", copy], check=True)
+        job.check_readable(copy)
+        subprocess.run([*inside, "mount", "-o", f"remount,size={next_size}", disk], check=True)
+    start(*command).finish()
+    subprocess.run([*inside, "cp", "-r", disk / "out", tmp_path / "out"], check=True)
+    job.check_result(tmp_path / "out")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dcrack.steps.demo import demo
     from dcrack.steps.export import export
     from dcrack.steps.generate import generate
+    from dcrack.steps.open_particle import open_particle
     from dcrack.steps.prepare import prepare
     from dcrack.steps.report import report
     from dcrack.steps.run import run
@@ -31,6 +32,7 @@ __all__ = [
     "demo",
     "export",
     "generate",
+    "open_particle",
     "prepare",
     "report",
     "run",

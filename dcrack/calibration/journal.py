@@ -16,7 +16,7 @@ KIND, VERSION = "journal", 1
 class Entry:
     population: str
     stage: str
-    """'start', 'search N', 'noise', 'refine N' or 'score'. A search has one set of random numbers."""
+    """'start', 'noise', 'search N', 'refine N' or 'score'."""
     parameters: dict[str, float]
     draw: list[int]
     loss: float

@@ -48,7 +48,9 @@ class Summary:
 class Moments:
     """The measured moments, and the weights that give simulated sections the measured sizes."""
 
-    def __init__(self, measured: Described, pool_sections: np.ndarray, pool: Sequence[float]):
+    def __init__(
+        self, measured: Described, pool_sections: np.ndarray, pool: Sequence[float]
+    ) -> None:
         diameters = equivalent_diameter(measured.descriptors.area)
         self.count = len(diameters)
         self._edges = group_edges(diameters)

@@ -4,7 +4,6 @@ Voxel volumes are too slow for the thousands of particles that this takes. Quick
 facets, slices and random points stand in for them, scaled to agree with the voxels of a few.
 """
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,7 +11,7 @@ from dask import delayed
 from distributed import Client
 from scipy.spatial import KDTree
 
-from dcrack.calibration.refinement import Estimate, fit_slopes, principal_steps
+from dcrack.calibration.refinement import Estimate, fit_slopes, principal_pairs
 from dcrack.calibration.space import Space
 from dcrack.cluster.monitor import Monitor
 from dcrack.cluster.tasks import stream as run_tasks
@@ -34,6 +33,10 @@ QUANTITIES = (
     "tau_liquid",
     "relative_surface_area",
 )
+Quantities = dict[str, tuple[float, float]]
+"""Each mean, and the standard error of its logarithm."""
+Pairs = list[list[CrackParameters]]
+
 _PRISTINE_PARTICLES = 8
 _POINTS, _POINTS_PER_DRAW = 8192, 128
 
@@ -98,43 +101,28 @@ class _Probe:
         return np.mean(rows, axis=0)
 
 
-@dataclass(frozen=True)
-class _Survey:
-    model: CrackModel
-    diameter: float
-    seed: int
-    pairs: list[list[CrackParameters]]
-    draws: int
-
-    def __call__(self, index: int) -> np.ndarray:
-        """Rows: measured, estimated for the same cracks, the centre, then both ends of each pair."""
-        source = stream(self.seed, Purpose.REFERENCE, index)
-        probe = _Probe(self.model, self.diameter, source)
-        centre = self.model.populations[0].parameters
-        keys = substream(source, 2).generate_state(self.draws, np.uint64)
-        cracks = probe.crack(centre, keys[0])
-        rows = [probe.measure(cracks), probe.estimate(cracks, slice(None))]
-        rows.append(probe.mean_estimate(centre, keys).tolist())
-        for number, pair in enumerate(self.pairs):
-            keys = substream(source, 3, number).generate_state(self.draws // 8, np.uint64)
-            rows.extend(probe.mean_estimate(end, keys).tolist() for end in pair)
-        return np.array(rows)
+def _survey(
+    model: CrackModel, diameter: float, seed: int, pairs: Pairs, draws: int, index: int
+) -> np.ndarray:
+    """Rows: voxels, the estimate for the same cracks, the mean estimate, the ends of each pair."""
+    source = stream(seed, Purpose.REFERENCE, index)
+    probe = _Probe(model, diameter, source)
+    keys = substream(source, 2).generate_state(draws, np.uint64)
+    cracks = probe.crack(model.populations[index % len(model.populations)].parameters, keys[0])
+    rows = [probe.measure(cracks), probe.estimate(cracks, slice(None))]
+    means = [each.share * probe.mean_estimate(each.parameters, keys) for each in model.populations]
+    rows.append(np.sum(means, axis=0).tolist())
+    for number, pair in enumerate(pairs):
+        keys = substream(source, 3, number).generate_state(draws // 8, np.uint64)
+        rows.extend(probe.mean_estimate(end, keys).tolist() for end in pair)
+    return np.array(rows)
 
 
-def reference_quantities(
-    client: Client,
-    model: CrackModel,
-    diameter: float,
-    seed: int,
-    space: Space,
-    estimate: Estimate,
-    draws: int,
-) -> dict[str, tuple[float, float]]:
-    """Each quantity's mean over particles of `diameter`, and the standard error of its logarithm."""
-    steps = principal_steps(estimate.covariance, 2.0)
-    ends = np.array([[space.settle(estimate.point + s * step) for s in (1, -1)] for step in steps])
-    pairs = [[space.parameters(end) for end in both] for both in ends]
-    survey = _Survey(model, diameter, seed, pairs, draws)
+def _run_surveys(
+    client: Client, model: CrackModel, diameter: float, seed: int, pairs: Pairs, draws: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The means, the variance of their logarithms, and the change of those across each pair."""
+    survey = partial(_survey, model, diameter, seed, pairs, draws)
     tasks = (delayed(partial(survey, n), name="survey")() for n in range(_PRISTINE_PARTICLES))
     results = []
     with Monitor(client, "3D quantities", _PRISTINE_PARTICLES) as monitor:
@@ -144,9 +132,35 @@ def reference_quantities(
     # The floor keeps a model that is all but uncracked from taking the logarithm of 0.
     table = np.array(results) + 1e-12
     means = table.mean(axis=0)
-    values = means[2] * means[0] / means[1]
     relative = table[:, :3] / means[:3]
     noise = np.var(relative[:, 2] + relative[:, 0] - relative[:, 1], axis=0, ddof=1) / len(table)
-    slopes = fit_slopes(ends[:, 0] - ends[:, 1], np.log(means[3::2] / means[4::2]))
-    errors = np.sqrt(np.diag(slopes @ estimate.covariance @ slopes.T) + noise)
-    return dict(zip(QUANTITIES, zip(values.tolist(), errors.tolist(), strict=True), strict=True))
+    return means[2] * means[0] / means[1], noise, np.log(means[3::2] / means[4::2])
+
+
+def _named(values: np.ndarray, variances: np.ndarray) -> Quantities:
+    rows = np.column_stack([values, np.sqrt(variances)]).tolist()
+    return {name: (value, error) for name, (value, error) in zip(QUANTITIES, rows, strict=True)}
+
+
+def mean_quantities(
+    client: Client, model: CrackModel, diameter: float, seed: int, draws: int = 96
+) -> Quantities:
+    """For particles of `diameter`, with the Monte-Carlo error alone."""
+    return _named(*_run_surveys(client, model, diameter, seed, [], draws)[:2])
+
+
+def fitted_quantities(
+    client: Client,
+    model: CrackModel,
+    diameter: float,
+    seed: int,
+    space: Space,
+    estimate: Estimate,
+    draws: int,
+) -> Quantities:
+    """Like `mean_quantities`, with the error of the fit too."""
+    ends = principal_pairs(space, estimate)
+    pairs = [[space.parameters(end) for end in both] for both in ends]
+    values, noise, changes = _run_surveys(client, model, diameter, seed, pairs, draws)
+    slopes = fit_slopes(ends, changes)
+    return _named(values, np.diag(slopes @ estimate.covariance @ slopes.T) + noise)

@@ -10,7 +10,7 @@ from distributed import Client
 
 from dcrack.calibration.fit import Fit
 from dcrack.calibration.plan import Plan
-from dcrack.calibration.quantities import reference_quantities
+from dcrack.calibration.quantities import fitted_quantities
 from dcrack.calibration.space import AXES
 from dcrack.calibration.target import population_members
 from dcrack.calibration.uncertainty import LEVEL, parameter_intervals, quantity_intervals
@@ -40,6 +40,7 @@ def write_results(
         **facts,
         "seed": plan.seed,
         "observation": asdict(plan.observation),
+        "reference_diameter": plan.reference_diameter,
         "limits": plan.limits,
         "uncertainty": None,
         "warnings": [text for name, fit in fits.items() for text in _warnings(plan, name, fit)],
@@ -70,7 +71,7 @@ def _uncertainty(client: Client, plan: Plan, model: CrackModel, fit: Fit) -> dic
     if fit.estimate is None:
         return None
     draws = max(16, _DRAWS_PER_PARTICLE * plan.particles)
-    quantities = reference_quantities(
+    quantities = fitted_quantities(
         client, model, plan.reference_diameter, plan.seed, plan.space, fit.estimate, draws
     )
     return {

@@ -12,6 +12,7 @@ from scipy import linalg, optimize
 
 from dcrack.calibration.moments import STEREOLOGICAL, Summary
 from dcrack.calibration.problem import Phase, Problem
+from dcrack.calibration.space import Space
 
 _ROUNDS = ((1, 6), (2, 8), (4, 12), (0, 32))
 """Differences along each direction, and evaluations at the centre. The last round reuses slopes."""
@@ -54,26 +55,23 @@ def refine(problem: Problem, point: np.ndarray, guess: np.ndarray, rounds: Round
     return estimate
 
 
-def principal_steps(covariance: np.ndarray, scale: float) -> np.ndarray:
-    """Rows that span the space: `scale` deviations long, within what is neither noisy nor bent."""
-    variances, directions = linalg.eigh(covariance)
+def principal_pairs(space: Space, estimate: Estimate) -> np.ndarray:
+    """Two points on each principal axis of the error: far enough apart to show above the noise."""
+    variances, axes = linalg.eigh(estimate.covariance)
     # The sign of an eigenvector is arbitrary, and would differ between machines.
-    directions = directions * np.sign(
-        directions[np.abs(directions).argmax(0), range(len(variances))]
-    )
-    lengths = np.clip(scale * np.sqrt(np.abs(variances)), _SHORTEST_STEP, _LONGEST_STEP)
-    return (directions * lengths).T
+    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(len(axes))])
+    steps = (axes * np.clip(2 * np.sqrt(np.abs(variances)), _SHORTEST_STEP, _LONGEST_STEP)).T
+    return np.array([[space.settle(estimate.point + s * step) for s in (1, -1)] for step in steps])
 
 
-def fit_slopes(moves: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """The linear map that best takes rows of `moves` to rows of `changes`."""
-    return linalg.lstsq(moves, changes, cond=1e-3)[0].T
+def fit_slopes(pairs: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """The linear map that best gives the changes from the second point of a pair to its first."""
+    return linalg.lstsq(pairs[:, 0] - pairs[:, 1], changes, cond=1e-3)[0].T
 
 
 def _slopes(problem: Problem, estimate: Estimate, number: int, differences: int) -> np.ndarray:
-    space, moments = problem.space, problem.target.moments
-    steps = np.tile(principal_steps(estimate.covariance, 2.0), (differences, 1))
-    ends = np.array([[space.settle(estimate.point + s * step) for s in (1, -1)] for step in steps])
+    moments = problem.target.moments
+    ends = np.tile(principal_pairs(problem.space, estimate), (differences, 1, 1))
     requests = [
         problem.request(end, (Phase.REFINE, number, 0, pair), "means")
         for pair, both in enumerate(ends)
@@ -81,7 +79,7 @@ def _slopes(problem: Problem, estimate: Estimate, number: int, differences: int)
     ]
     outcomes = problem.evaluate(f"refine {number}", requests)
     values = np.array([moments.values(np.array(outcome["means"])) for outcome in outcomes])
-    return fit_slopes(ends[:, 0] - ends[:, 1], values[::2] - values[1::2])
+    return fit_slopes(ends, values[::2] - values[1::2])
 
 
 def _centre(

@@ -64,7 +64,9 @@ class SizeDistribution:
             negative_log_likelihood, start, method="Nelder-Mead", bounds=bounds
         ).x
         # Rounded, so that the last bits of an optimizer cannot change a pool.
-        return cls(round(math.exp(best[0]), 3), round(float(best[1]), 3), round(1.1 * edges[-1], 3))
+        return cls(
+            round(math.exp(best[0]), 3), round(float(best[1]), 3), round(1.1 * float(edges[-1]), 3)
+        )
 
     def quantile(self, share: float) -> float:
         top = TAIL

@@ -108,7 +108,8 @@ def calibrate(
             clear_storage(folder)
             with connect(cluster, workers) as client:
                 fill_pool(client, plan, folder)
-                with Monitor(client, "Calibration", len(populations) * max_evaluations) as monitor:
+                total, done = len(populations) * max_evaluations, len(journal.earlier)
+                with Monitor(client, "Calibration", total, done=done, run=folder) as monitor:
                     evaluator = Evaluator(client, journal, monitor)
                     problems = {
                         name: Problem.of(plan, folder, name, evaluator) for name in populations

@@ -18,14 +18,20 @@ MOMENTS: dict[str, dict[str, float]] = {
     "thick": {"thick": 1, "crack": -1},
     "count": {"cracks": 1, "boundary": -1},
     "size": {"sizes": 1, "cracks": -1},
-    "large size": {"sizes cubed": 1, "crack": -1},
+    "large size": {"large sizes": 1, "squared sizes": -1},
     "evenness": {"root porosity": 1, "crack": -0.5, "area": -0.5},
-    "unevenness": {"squared porosity": 1, "crack": -2, "area": 1},
-    "depth": {"depth": 1, "crack": -1},
-    "spread of depth": {"squared depth": 1, "depth": -2, "crack": 1},
+    **{
+        f"depth {power}": {
+            f"crack by depth {power}": 1,
+            f"crack by depth {power - 1}": -1,
+            f"area by depth {power}": -1,
+            f"area by depth {power - 1}": 1,
+        }
+        for power in (1, 2)
+    },
     **{
         f"trend of {name}": {f"{name} by diameter": 1, name: -1, f"{per} by diameter": -1, per: 1}
-        for name, per in [("crack", "area"), ("cracks", "crack"), ("sizes cubed", "crack")]
+        for name, per in [("crack", "area"), ("cracks", "crack"), ("large sizes", "squared sizes")]
     },
     **{f"two-point {band}": {f"pairs {band}": 1, "crack": -1} for band in range(1, 7)},
 }

@@ -14,7 +14,6 @@ from dcrack.calibration.pool import Pool, choose_particles
 from dcrack.calibration.scene import Described, Scene
 from dcrack.calibration.target import Target
 from dcrack.cluster.monitor import Curve
-from dcrack.descriptors.planar import Binning
 from dcrack.method import Method
 from dcrack.model.bits import BitStack, phase_image
 from dcrack.model.drawing import SLICES
@@ -38,7 +37,6 @@ class Objective:
     """Small enough to travel with every task."""
 
     pool: Pool
-    binning: Binning
     method: Method
     population: str
     particles: int
@@ -66,14 +64,14 @@ class Objective:
     def snapshot(self, request: Request) -> tuple[dict[str, Curve], list[np.ndarray]]:
         """Mean descriptor curves and a few central sections, for the dashboard."""
         measured = self.target().measured.descriptors
-        simulated = self._simulate_part(request, 0, 1).descriptors
+        simulated = self._simulate_part(request, 0, 1, all_curves=True).descriptors
         curves = {
             f"{name.replace('_', ' ')} (over µm)": (
                 positions,
                 getattr(measured, name).mean(axis=0),
                 getattr(simulated, name).mean(axis=0),
             )
-            for name, positions in self.binning.positions().items()
+            for name, positions in self.pool.binning.positions().items()
         }
         shown = self._observe(request, slice(None, None, max(1, self.particles // 4)))
         return curves, [phase_image(scene.canvas.bits, bits, SLICES // 2) for scene, bits in shown]
@@ -87,10 +85,16 @@ class Objective:
             cracks = scene.grow(request.parameters, key, self.method.normal_rule)
             yield scene, scene.observe(cracks, self.pool.observation)
 
-    def _simulate_part(self, request: Request, part: int, parts: int) -> Described:
+    def _simulate_part(
+        self, request: Request, part: int, parts: int, all_curves: bool = False
+    ) -> Described:
+        with_solid, with_totals = (
+            all_curves or self.method.loss == "paper",
+            request.wanted != "loss",
+        )
         return Described.joined(
             [
-                scene.canvas.describe(cracks, self.binning, request.wanted != "loss")
+                scene.canvas.describe(cracks, with_solid=with_solid, with_totals=with_totals)
                 for scene, cracks in self._observe(request, slice(part, None, parts))
             ]
         )

@@ -50,11 +50,6 @@ class Plan:
         return max(self.observation.working_pixel_size, coarse)
 
     @property
-    def binning(self) -> Binning:
-        largest = float(self.sections.diameters.max())
-        return Binning.covering(self.observation.working_pixel_size, largest)
-
-    @property
     def space(self) -> Space:
         # The sections are most telling about particles of about the median by volume.
         volume = ball_volume(self.pristine.sizes.median_by_volume())
@@ -66,18 +61,19 @@ class Plan:
         if not self.method.denoise_simulated:
             observation = Observation.like(observation.working_pixel_size, NO_DENOISING)
         diameters = pool_diameters(self.pristine.sizes, self.pool_size, self.sections.diameters)
-        slicing = self.method.random_slices
-        return Pool(join(run, POOL_NAME), self.pristine, diameters, observation, slicing, self.seed)
+        return Pool(
+            location=join(run, POOL_NAME),
+            pristine=self.pristine,
+            diameters=diameters,
+            observation=observation,
+            binning=Binning.covering(observation.working_pixel_size, self.sections.diameters.max()),
+            random_slices=self.method.random_slices,
+            seed=self.seed,
+        )
 
     def objective(self, run: Location, population: str) -> Objective:
-        return Objective(
-            self.pool(run),
-            self.binning,
-            self.method,
-            population,
-            self.particles,
-            self.sections.fingerprint,
-        )
+        fingerprint = self.sections.fingerprint
+        return Objective(self.pool(run), self.method, population, self.particles, fingerprint)
 
     def recipe(self) -> dict[str, Any]:
         return {

@@ -8,9 +8,10 @@ from dask import delayed
 from distributed import Client
 
 from dcrack.calibration.cache import cached
-from dcrack.calibration.scene import Scene
+from dcrack.calibration.scene import Canvas, Scene
 from dcrack.cluster.monitor import Monitor
 from dcrack.cluster.tasks import stream as run_tasks
+from dcrack.descriptors.planar import Binning
 from dcrack.descriptors.size_classes import CLASS_WIDTH, equivalent_diameter, size_class
 from dcrack.images.observation import Observation
 from dcrack.model.bits import BitStack
@@ -50,6 +51,7 @@ class Pool:
     pristine: PristineSettings
     diameters: tuple[float, ...]
     observation: Observation
+    binning: Binning
     random_slices: bool
     seed: int
 
@@ -77,6 +79,10 @@ class Pool:
         pixel_size, margin = self.observation.pixel_size, self.observation.margin
         return pristine, slice_particle(pristine, slice_shares(rng), pixel_size, margin)
 
+    def set_up(self, volume: float, facets: Facets, slices: Slices) -> Scene:
+        canvas = Canvas.of(self.observation.resample(slices.outlines), self.binning)
+        return Scene(volume, facets, slices, canvas)
+
     def _build_particle(self, index: int) -> list[float]:
         name = f"particle-{index}"
         if not has_entry(self.location, name):
@@ -101,4 +107,4 @@ class Pool:
         outlines = BitStack.empty(facts["shapes"])._replace(words=arrays.pop("outlines"))
         axes, heights, origins = (np.array(facts[name]) for name in Planes._fields[:3])
         slices = Slices(Planes(axes, heights, origins, self.observation.pixel_size), outlines)
-        return Scene.of(facts["volume"], Facets(**arrays), slices, self.observation)
+        return self.set_up(facts["volume"], Facets(**arrays), slices)

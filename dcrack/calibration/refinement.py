@@ -5,6 +5,7 @@ Every evaluation has fresh random numbers, except that the two sides of a differ
 The same linear model gives the covariance of the result.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,7 +50,7 @@ def refine(problem: Problem, point: np.ndarray, guess: np.ndarray, rounds: Round
         if differences:
             slopes = _slopes(problem, estimate, number, differences)
         simulated, noise = _centre(problem, estimate.point, number, centres)
-        reach = 1.0 if differences else 0.3
+        reach = 1 / math.sqrt(number) if differences else 0.25
         estimate = _step(problem, estimate.point, guess, slopes, simulated, noise, reach)
         problem.evaluator.show(problem.objective, problem.request(estimate.point, (Phase.REFINE,)))
     return estimate

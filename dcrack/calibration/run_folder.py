@@ -51,7 +51,7 @@ def fill_pool(client: Client, plan: Plan, folder: Path) -> None:
     pool = plan.pool(folder)
     create_pool(pool.location)
     check_store(client, pool.location)
-    store_target(client, pool, plan.sections, plan.binning)
+    store_target(client, pool, plan.sections)
 
 
 def sections_reference(sections: Location, folder: Path) -> dict[str, str]:

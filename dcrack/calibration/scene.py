@@ -6,7 +6,7 @@ import numpy as np
 
 from dcrack.descriptors.planar import Binning, Descriptors, describe, measure_outlines
 from dcrack.descriptors.planar_kernels import Outlines
-from dcrack.descriptors.totals import mean_depths, section_totals
+from dcrack.descriptors.totals import depth_weights, section_totals
 from dcrack.images.observation import Observation
 from dcrack.model.bits import BitStack
 from dcrack.model.cracks import Cracks, draw_network, grow_cracks
@@ -35,18 +35,19 @@ class Canvas(NamedTuple):
 
     bits: BitStack
     outlines: Outlines
-    mean_depth: np.ndarray
+    by_depth: tuple[np.ndarray, np.ndarray]
+    binning: Binning
 
     @classmethod
-    def of(cls, bits: BitStack, pixel_size: float) -> "Canvas":
-        outlines = measure_outlines(bits, pixel_size)
-        return cls(bits, outlines, mean_depths(outlines.depths, outlines.depth_offsets, bits))
+    def of(cls, bits: BitStack, binning: Binning) -> "Canvas":
+        outlines = measure_outlines(bits, binning.pixel_size)
+        return cls(bits, outlines, depth_weights(outlines, binning), binning)
 
-    def describe(self, cracks: BitStack, binning: Binning, with_totals: bool) -> Described:
-        descriptors = describe(cracks, self.outlines, binning)
+    def describe(self, cracks: BitStack, *, with_solid: bool, with_totals: bool) -> Described:
+        descriptors = describe(cracks, self.outlines, self.binning, with_solid)
         if not with_totals:
             return Described(descriptors, {})
-        totals = section_totals(cracks, self.bits, self.mean_depth, descriptors, binning)
+        totals = section_totals(cracks, self.bits, self.by_depth, descriptors, self.binning)
         return Described(descriptors, totals)
 
 
@@ -57,11 +58,6 @@ class Scene(NamedTuple):
     facets: Facets
     slices: Slices
     canvas: Canvas
-
-    @classmethod
-    def of(cls, volume: float, facets: Facets, slices: Slices, observation: Observation) -> "Scene":
-        canvas = Canvas.of(observation.resample(slices.outlines), observation.working_pixel_size)
-        return cls(volume, facets, slices, canvas)
 
     def grow(self, parameters: CrackParameters, key: np.uint64, normal_rule: str) -> Cracks:
         network = draw_network(self.facets, self.volume, parameters, key)

@@ -27,7 +27,7 @@ _CORRECTIONS = 2
 def first_guess(problem: Problem) -> np.ndarray:
     """Amount and width by stereology; middling values for all that is harder to read off."""
     totals = problem.target.measured.totals
-    pixel_size = problem.objective.binning.pixel_size
+    pixel_size = problem.objective.pool.binning.pixel_size
     area, crack, boundary = (max(totals[name].sum(), 1) for name in ("area", "crack", "boundary"))
     # Surface per volume is twice the crossings per length of line. `boundary` counts them along
     # two directions, and a crack has two faces.

@@ -45,13 +45,13 @@ def population_members(population: str, is_long: np.ndarray) -> np.ndarray:
     return {"all": np.ones_like(is_long), "short": ~is_long, "long": is_long}[population]
 
 
-def store_target(client: Client, pool: Pool, sections: MeasuredSections, binning: Binning) -> None:
+def store_target(client: Client, pool: Pool, sections: MeasuredSections) -> None:
     """Build the pool and describe the sections, unless an earlier run has."""
     if has_entry(pool.location, _ENTRY):
         return
     pool_sections = pool.build(client)
     observation = Observation.like(sections.pixel_size, sections.denoising)
-    describe = partial(_describe, sections.pixel_size, observation, binning)
+    describe = partial(_describe, sections.pixel_size, observation, pool.binning)
     tasks = (
         delayed(partial(describe, sections.raw[first : first + _SECTIONS_PER_TASK]), "measured")()
         for first in range(0, len(sections.raw), _SECTIONS_PER_TASK)
@@ -70,4 +70,4 @@ def _describe(
     pixel_size: float, observation: Observation, binning: Binning, raw: Sequence[np.ndarray]
 ) -> Described:
     outlines, cracks = observation.observe_packed(list(raw), pixel_size)
-    return Canvas.of(outlines, binning.pixel_size).describe(cracks, binning, with_totals=True)
+    return Canvas.of(outlines, binning).describe(cracks, with_solid=True, with_totals=True)

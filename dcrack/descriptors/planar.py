@@ -81,8 +81,10 @@ def lags(pixel_size: float) -> Lags:
     rings = np.searchsorted(distinct, squared).astype(np.uint32)
     mirrors = np.where(np.arange(reach + 1) > 0, 2.0, 1.0)
     return Lags(
-        rings=np.ascontiguousarray(rings),
-        ring_sizes=np.bincount(rings.ravel(), np.broadcast_to(mirrors, rings.shape).ravel()),
+        rings=np.ascontiguousarray(rings.T),
+        ring_sizes=np.bincount(rings.ravel(), np.broadcast_to(mirrors, rings.shape).ravel()).astype(
+            np.int64
+        ),
         spline=np.ascontiguousarray(spline(np.linspace(0, H_MAX, TWO_POINT_STEPS)).T),
         deep_bin=int(math.sqrt(distinct[-1]) * pixel_size / BIN_WIDTH) + 1,
     )
@@ -99,7 +101,10 @@ def measure_outlines(stack: BitStack, pixel_size: float) -> Outlines:
     return Outlines(runs, run_offsets, pairs, np.concatenate(depths), depth_offsets)
 
 
-def describe(cracks: BitStack, outlines: Outlines, binning: Binning) -> Descriptors:
+def describe(
+    cracks: BitStack, outlines: Outlines, binning: Binning, with_solid: bool = True
+) -> Descriptors:
+    """Without the solid's two-point probability, which is the dearest, that field is empty."""
     return Descriptors(
         *planar_kernels.describe(
             cracks,
@@ -109,6 +114,7 @@ def describe(cracks: BitStack, outlines: Outlines, binning: Binning) -> Descript
             BIN_WIDTH,
             binning.size_bins,
             binning.depth_bins,
+            with_solid,
         )
     )
 

@@ -19,7 +19,7 @@ ROW, START, STOP = range(3)
 
 class Lags(NamedTuple):
     rings: np.ndarray
-    """The rank of the length of the shift [reach + across, |down|]; one more for all too long."""
+    """The rank of the length of the shift [|down|, reach + across]; one more for all too long."""
     ring_sizes: np.ndarray
     spline: np.ndarray
     """Takes values on the rings to values at the descriptor's steps."""
@@ -29,6 +29,7 @@ class Lags(NamedTuple):
 
 class Outlines(NamedTuple):
     runs: np.ndarray
+    """With one run to a row, unlike the cracks' runs."""
     run_offsets: np.ndarray
     pairs: np.ndarray
     """Ordered pairs of pixels of each section on each ring. Ring 0 is its area."""
@@ -39,67 +40,66 @@ class Outlines(NamedTuple):
 
 @inline
 def _step_table(runs: np.ndarray, count: int, reach: int) -> np.ndarray:
-    """Zeros for each [shift across, |shift down|], with shift 0 in the middle row."""
+    """Zeros for each [|shift down|, shift across], with shift 0 in the middle column."""
     longest = 0
     for run in range(count):
         longest = max(longest, runs[STOP, run] - runs[START, run])
-    return np.zeros((2 * (reach + longest + 1) + 1, reach + 1), np.int32)
+    return np.zeros((reach + 1, 2 * (reach + 2 * longest + 1) + 1), np.int32)
 
 
 @inline
-def _add_overlap(
-    steps: np.ndarray, down: int, start: int, stop: int, other_start: int, other_stop: int
-) -> None:
-    origin = len(steps) // 2 + 1
-    row = np.uint64(down)
-    steps[np.uint64(origin + other_start - stop), row] += 1
-    steps[np.uint64(origin + other_start - start), row] -= 1
-    steps[np.uint64(origin + other_stop - stop), row] -= 1
-    steps[np.uint64(origin + other_stop - start), row] += 1
+def _add_overlap(steps: np.ndarray, first: int, last: int, length: int) -> None:
+    """`first` and `last` are where a run's start would lie on the other run's start and stop."""
+    steps[np.uint64(first - length + 1)] += 1
+    steps[np.uint64(first + 1)] -= 1
+    steps[np.uint64(last - length + 1)] -= 1
+    steps[np.uint64(last + 1)] += 1
 
 
 @kernel
-def _sum_over_rings(steps: np.ndarray, rings: np.ndarray, totals: np.ndarray) -> None:
-    reach, middle = rings.shape[1] - 1, len(steps) // 2
-    flat = steps.ravel()[: (middle + reach + 1) * (reach + 1)]
-    below = flat[reach + 1 :]
-    for _ in range(2):
-        for index in range(len(below)):
-            below[index] += flat[index]
-    counts, ring_of = flat[(middle - reach) * (reach + 1) :], rings.ravel()
-    totals[:] = 0
-    for index in range(len(counts)):
-        totals[ring_of[index]] += counts[index]
+def _sum_over_rings(table: np.ndarray, rings: np.ndarray, totals: np.ndarray) -> None:
+    unused = np.uint64((table.shape[1] - rings.shape[1]) // 2)
+    for ring in range(len(totals)):
+        totals[ring] = 0
+    for down in range(len(rings)):
+        slope, overlap = 0, 0
+        for across in range(unused):
+            slope += table[down, across]
+            overlap += slope
+        for across in range(np.uint64(rings.shape[1])):
+            slope += table[down, unused + across]
+            overlap += slope
+            totals[rings[down, across]] += overlap
 
 
 @kernel
-def _own_pairs(runs: np.ndarray, count: int, lags: Lags, pairs: np.ndarray) -> None:
+def _own_pairs(runs: np.ndarray, count: int, rings: np.ndarray, pairs: np.ndarray) -> None:
     """Ordered pairs of pixels within one set of runs."""
-    reach = lags.rings.shape[1] - 1
-    steps = _step_table(runs, count, reach)
+    reach = len(rings) - 1
+    table = _step_table(runs, count, reach)
+    steps, width = table.ravel(), table.shape[1]
     rows, starts, stops = runs[ROW], runs[START], runs[STOP]
-    near = np.empty(count + 1, np.uint64)
+    near = np.empty(count + 1, np.uint32)
     pixels, beyond = 0, 0
     for run in range(count):
         row, start, stop = rows[run], starts[run], stops[run]
-        left, right = start - reach, stop + reach
         while beyond < count and rows[beyond] <= row + reach:
             beyond += 1
         found = np.uint64(0)
         for other in range(np.uint64(run + 1), np.uint64(beyond)):
             near[found] = other
-            found += np.uint64((stops[other] > left) & (starts[other] < right))
+            found += np.uint64((stops[other] > start - reach) & (starts[other] < stop + reach))
+        origin = width // 2 - row * width - start
         for candidate in range(found):
             other = near[candidate]
-            clipped = max(starts[other], left), min(stops[other], right)
-            _add_overlap(steps, rows[other] - row, start, stop, clipped[0], clipped[1])
+            line = origin + rows[other] * width
+            _add_overlap(steps, line + starts[other], line + stops[other], stop - start)
         # Within the run itself, only the shifts to the right: all is doubled below.
-        origin = len(steps) // 2 + 1
-        steps[origin, 0] += stop - start - 1
-        steps[origin + 1, 0] -= stop - start
-        steps[origin + stop - start, 0] += 1
+        steps[width // 2 + 1] += stop - start - 1
+        steps[width // 2 + 2] -= stop - start
+        steps[width // 2 + 1 + stop - start] += 1
         pixels += stop - start
-    _sum_over_rings(steps, lags.rings, pairs)
+    _sum_over_rings(table, rings, pairs)
     for ring in range(len(pairs)):
         pairs[ring] *= 2
     pairs[0] = pixels
@@ -107,25 +107,26 @@ def _own_pairs(runs: np.ndarray, count: int, lags: Lags, pairs: np.ndarray) -> N
 
 @kernel
 def _pairs_with_outline(
-    runs: np.ndarray, count: int, outline: np.ndarray, lags: Lags, pairs: np.ndarray
+    runs: np.ndarray, count: int, outline: np.ndarray, rings: np.ndarray, pairs: np.ndarray
 ) -> None:
     """Pairs of a pixel of `runs` and a pixel of the particle."""
-    reach = lags.rings.shape[1] - 1
-    steps = _step_table(runs, count, reach)
+    reach = len(rings) - 1
+    table = _step_table(runs, count, reach)
+    steps, width = table.ravel(), table.shape[1]
     first, beyond = 0, 0
     for run in range(count):
         row, start, stop = runs[ROW, run], runs[START, run], runs[STOP, run]
         left, right = start - reach, stop + reach
-        while outline[ROW, first] < row - reach:
+        while outline[first, ROW] < row - reach:
             first += 1
-        while beyond < outline.shape[1] and outline[ROW, beyond] <= row + reach:
+        while beyond < len(outline) and outline[beyond, ROW] <= row + reach:
             beyond += 1
         for other in range(np.uint64(first), np.uint64(beyond)):
-            other_start = min(max(outline[START, other], left), right)
-            other_stop = min(max(outline[STOP, other], left), right)
-            down = abs(outline[ROW, other] - row)
-            _add_overlap(steps, down, start, stop, other_start, other_stop)
-    _sum_over_rings(steps, lags.rings, pairs)
+            line = abs(outline[other, ROW] - row) * width + width // 2 - start
+            other_start = min(max(outline[other, START], left), right)
+            other_stop = min(max(outline[other, STOP], left), right)
+            _add_overlap(steps, line + other_start, line + other_stop, stop - start)
+    _sum_over_rings(table, rings, pairs)
 
 
 @inline
@@ -188,15 +189,29 @@ def _count_depths(
 
 
 @kernel
+def _add_curve(
+    pairs: np.ndarray, possible: np.ndarray, spline: np.ndarray, curve: np.ndarray
+) -> None:
+    for ring in range(len(spline)):
+        if pairs[ring]:
+            probability = pairs[ring] / possible[ring]
+            for step in range(len(curve)):
+                curve[step] += probability * spline[ring, step]
+
+
+@kernel
 def outline_pairs(stack: BitStack, lags: Lags) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     sections = len(stack.shapes)
-    runs, kept = room_for_runs(stack.offsets), np.empty((3, 0), np.int32)
-    offsets, pairs = np.zeros(sections + 1, np.int64), np.zeros((sections, len(lags.spline) + 1))
+    runs, kept = room_for_runs(stack.offsets), np.empty((0, 3), np.int32)
+    offsets, pairs = (
+        np.zeros(sections + 1, np.int64),
+        np.zeros((sections, len(lags.spline) + 1), np.int64),
+    )
     for index in range(sections):
         words = stack.words[stack.offsets[index] : stack.offsets[index + 1]]
         count = find_runs(words, words_per_row(stack.shapes[index, 1]), runs)
-        _own_pairs(runs, count, lags, pairs[index])
-        kept = np.concatenate((kept, runs[:, :count]), axis=1)
+        _own_pairs(runs, count, lags.rings, pairs[index])
+        kept = np.concatenate((kept, runs[:, :count].T))
         offsets[index + 1] = offsets[index] + count
     return np.ascontiguousarray(kept), offsets, pairs
 
@@ -210,19 +225,20 @@ def describe(
     bin_width: float,
     size_bins: int,
     depth_bins: int,
+    with_solid: bool,
 ) -> tuple[np.ndarray, ...]:
     sections, spline = len(cracks.shapes), lags.spline
     area, porosity, number = np.zeros(sections), np.zeros(sections), np.zeros(sections)
     crack_curve = np.zeros((sections, spline.shape[1]))
-    solid_curve = np.zeros((sections, spline.shape[1]))
+    solid_curve = np.zeros((sections, spline.shape[1] * with_solid))
     sizes, depths = np.zeros((sections, size_bins)), np.zeros((sections, depth_bins))
     runs = room_for_runs(cracks.offsets)
-    in_crack, from_crack = np.empty(len(spline) + 1), np.empty(len(spline) + 1)
+    in_crack, from_crack, in_solid = np.empty((3, len(spline) + 1), np.int64)
     for index in range(sections):
         columns, in_particle = cracks.shapes[index, 1], outlines.pairs[index]
         words = cracks.words[cracks.offsets[index] : cracks.offsets[index + 1]]
         count = find_runs(words, words_per_row(columns), runs)
-        _own_pairs(runs, count, lags, in_crack)
+        _own_pairs(runs, count, lags.rings, in_crack)
         area[index] = in_particle[0] * pixel_size**2
         porosity[index] = in_crack[0] / max(in_particle[0], 1)
 
@@ -237,14 +253,12 @@ def describe(
         for depth in range(depth_bins):
             depths[index, depth] /= max(in_crack[0], 1)
 
-        outline = outlines.runs[:, outlines.run_offsets[index] : outlines.run_offsets[index + 1]]
-        _pairs_with_outline(runs, count, outline, lags, from_crack)
-        for ring in range(len(spline)):
-            if in_particle[ring]:
+        _add_curve(in_crack, in_particle, spline, crack_curve[index])
+        if with_solid:
+            outline = outlines.runs[outlines.run_offsets[index] : outlines.run_offsets[index + 1]]
+            _pairs_with_outline(runs, count, outline, lags.rings, from_crack)
+            for ring in range(len(spline)):
                 touching = from_crack[ring] + deep * lags.ring_sizes[ring]
-                crack = in_crack[ring] / in_particle[ring]
-                solid = (in_particle[ring] - 2 * touching + in_crack[ring]) / in_particle[ring]
-                for step in range(spline.shape[1]):
-                    crack_curve[index, step] += crack * spline[ring, step]
-                    solid_curve[index, step] += solid * spline[ring, step]
+                in_solid[ring] = in_particle[ring] - 2 * touching + in_crack[ring]
+            _add_curve(in_solid, in_particle, spline, solid_curve[index])
     return area, porosity, number, crack_curve, solid_curve, sizes, depths

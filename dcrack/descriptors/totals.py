@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dcrack.descriptors.planar import BIN_WIDTH, Binning, Descriptors
+from dcrack.descriptors.planar import Binning, Descriptors
+from dcrack.descriptors.planar_kernels import Outlines
 from dcrack.descriptors.totals_kernels import count_shapes
 from dcrack.model.bits import BitStack
 
@@ -12,16 +13,28 @@ LAG_BANDS = (1.5, 2.5, 4.0, 6.5, 10.0, 16.0, 24.0)
 """Edges in pixels of the bands over which the two-point probability is averaged."""
 
 
-def mean_depths(depths: np.ndarray, offsets: np.ndarray, outlines: BitStack) -> np.ndarray:
-    """The mean distance to the background over each whole section, from its depth bins."""
-    sums = np.add.reduceat(depths, offsets[:-1], dtype=np.int64)
-    return (sums / np.maximum(outlines.areas(), 1) + 0.5) * BIN_WIDTH
+RIM = 0.15
+"""The outer share of a section's depth that says nothing on where cracks lie. A segmentation
+cannot tell well there what is crack and what is outline."""
+
+
+def depth_weights(outlines: Outlines, binning: Binning) -> tuple[np.ndarray, np.ndarray]:
+    """For each section and depth bin: 0 in the rim, and else its relative depth to the powers 0 to 2.
+
+    The second result holds their sums over all pixels of each section.
+    """
+    bins, maps = binning.depth_bins, np.split(outlines.depths, outlines.depth_offsets[1:-1])
+    pixels = np.array([np.bincount(np.minimum(m, bins - 1), minlength=bins) for m in maps])
+    pixels[:, 0] = 0  # Mostly background.
+    relative = np.arange(bins) / np.array([[m.max() + 1] for m in maps])
+    weights = (relative > RIM) * relative ** np.arange(3)[:, None, None]
+    return weights, np.sum(weights * pixels, axis=2)
 
 
 def section_totals(
     cracks: BitStack,
     outlines: BitStack,
-    mean_depth: np.ndarray,
+    by_depth: tuple[np.ndarray, np.ndarray],
     descriptors: Descriptors,
     binning: Binning,
 ) -> dict[str, np.ndarray]:
@@ -32,10 +45,10 @@ def section_totals(
     area, porosity = descriptors.area / pixel**2, descriptors.porosity
     crack = area * porosity
     sizes = descriptors.crack_size * descriptors.cracks[:, None]
-    size_powers = [np.sum(sizes * (at["crack_size"] / pixel) ** power, 1) for power in (1, 3)]
-    depth = (
-        np.sum(descriptors.distance_to_background * at["distance_to_background"], 1) / mean_depth
-    )
+    diameters = at["crack_size"] / pixel
+    large_sizes = diameters**2 * np.log1p(diameters)  # A higher power would have a heavy tail.
+    weights, area_by_depth = by_depth
+    crack_by_depth = crack * np.einsum("psb,sb->ps", weights, descriptors.distance_to_background)
     totals = {
         "area": area,
         "crack": crack,
@@ -44,14 +57,14 @@ def section_totals(
         "thick": thick,
         **{f"covered {index}": pixels for index, pixels in enumerate(covered)},
         "cracks": descriptors.cracks,
-        "sizes": size_powers[0],
-        "sizes cubed": size_powers[1],
+        "sizes": np.sum(sizes * diameters, axis=1),
+        "large sizes": np.sum(sizes * large_sizes, axis=1),
+        "squared sizes": np.sum(sizes * diameters**2, axis=1),
         "root porosity": area * np.sqrt(porosity),
-        "squared porosity": area * porosity**2,
-        "depth": crack * depth,
-        "squared depth": crack * depth**2,
+        **{f"crack by depth {power}": values for power, values in enumerate(crack_by_depth)},
+        **{f"area by depth {power}": values for power, values in enumerate(area_by_depth)},
     }
-    for name in ("area", "crack", "cracks", "sizes cubed"):
+    for name in ("area", "crack", "cracks", "large sizes", "squared sizes"):
         totals[f"{name} by diameter"] = totals[name] * np.sqrt(area)
     bands = np.digitize(at["two_point_crack"] / pixel, LAG_BANDS)
     for band in np.unique(bands[(bands > 0) & (bands < len(LAG_BANDS))]):

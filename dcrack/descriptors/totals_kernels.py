@@ -48,13 +48,15 @@ def count_shapes(cracks: BitStack, outlines: np.ndarray, steps: np.ndarray) -> n
         grown, inside = cracks.words[first:stop].copy(), outlines[first:stop]
         stride = words_per_row(cracks.shapes[index, 1])
         _count_edges(grown, inside, stride, counts[index])
+        wide, taller = np.empty_like(grown), np.empty_like(grown)
         for step in range(1, steps[-1] + 1):
             # Squares and crosses in turn make an octagon, which is round enough.
-            source = grown.copy()
-            widen(grown)
-            add_rows(grown, grown.copy() if step % 2 else source, stride)
+            widen(grown, wide)
             for word in range(len(grown)):
-                grown[word] &= inside[word]
+                taller[word] = wide[word]
+            add_rows(taller, wide if step % 2 else grown, stride)
+            for word in range(len(grown)):
+                grown[word] = taller[word] & inside[word]
             for column in range(len(steps)):
                 if steps[column] == step:
                     covered = 0

@@ -5,46 +5,54 @@ import math
 
 import numpy as np
 
-from dcrack.jit import kernel
+from dcrack.jit import inline, kernel
 from dcrack.model.bits import BitStack
 from dcrack.model.bits_kernels import LAST, ONE, words_per_row
 
 
 @kernel
-def _add(target: np.ndarray, source: np.ndarray) -> None:
-    for index in range(len(target)):
-        target[index] |= source[index]
-
-
-@kernel
-def _dilate(source: np.ndarray, target: np.ndarray, stride: int, radius: int) -> None:
-    """Dilate by a disk, whose widest rows enter first and so are widened most often."""
-    target[:] = 0
-    _add(target, source)
-    height = 0
-    for half_width in range(radius - 1, -1, -1):
-        widen(target)
-        while height < int(math.sqrt(radius * radius - half_width * half_width)):
-            height += 1
-            add_rows(target, source, height * stride)
-
-
-@kernel
 def add_rows(target: np.ndarray, source: np.ndarray, shift: int) -> None:
     """Add `source` moved up and moved down by whole rows, which are `shift` words."""
-    _add(target[shift:], source)
-    _add(target[:-shift], source[shift:])
+    lower, from_lower = target[shift:], source[shift:]
+    for index in range(len(lower)):
+        lower[index] |= source[index]
+    for index in range(len(lower)):
+        target[index] |= from_lower[index]
+
+
+@inline
+def _spread(before: np.uint64, word: np.uint64, after: np.uint64) -> np.uint64:
+    return word | word << ONE | word >> ONE | before >> LAST | after << LAST
 
 
 @kernel
-def widen(words: np.ndarray) -> None:
+def widen(source: np.ndarray, target: np.ndarray) -> None:
     """Dilate by one pixel to the left and to the right."""
-    before = np.uint64(0)
-    for index in range(len(words) - 1):
-        word = words[index]
-        words[index] |= word << ONE | word >> ONE | before >> LAST | words[index + 1] << LAST
-        before = word
-    words[-1] |= words[-1] << ONE | words[-1] >> ONE | before >> LAST
+    none, last = np.uint64(0), len(source) - 1
+    middle, after, inner = source[1:], source[2:], target[1:]
+    for index in range(len(after)):
+        inner[index] = _spread(source[index], middle[index], after[index])
+    target[0] = _spread(none, source[0], source[1] if last else none)
+    if last:
+        target[last] = _spread(source[last - 1], source[last], none)
+
+
+@kernel
+def _dilate(
+    source: np.ndarray, target: np.ndarray, spare: np.ndarray, stride: int, radius: int
+) -> None:
+    """Dilate by a disk, whose widest rows enter first and so are widened most often."""
+    if radius == 0:
+        for index in range(len(source)):
+            target[index] = source[index]
+    height, latest = 0, source
+    for half_width in range(radius - 1, -1, -1):
+        wider = spare if half_width % 2 else target
+        widen(latest, wider)
+        while height < int(math.sqrt(radius * radius - half_width * half_width)):
+            height += 1
+            add_rows(wider, source, height * stride)
+        latest = wider
 
 
 @kernel
@@ -58,15 +66,15 @@ def open_and_close(cracks: BitStack, outlines: np.ndarray, opening: int, closing
     for index in range(len(cracks.shapes)):
         first, stop = cracks.offsets[index], cracks.offsets[index + 1]
         image, inside = cracks.words[first:stop], outlines[first:stop]
-        other = np.empty_like(image)
+        other, spare = np.empty_like(image), np.empty_like(image)
         stride = words_per_row(cracks.shapes[index, 1])
         # To erode is to dilate the complement.
         _invert(image)
-        _dilate(image, other, stride, opening)
+        _dilate(image, other, spare, stride, opening)
         _invert(other)
-        _dilate(other, image, stride, opening)
-        _dilate(image, other, stride, closing)
+        _dilate(other, image, spare, stride, opening)
+        _dilate(image, other, spare, stride, closing)
         _invert(other)
-        _dilate(other, image, stride, closing)
+        _dilate(other, image, spare, stride, closing)
         for word in range(len(image)):
             image[word] = ~image[word] & inside[word]

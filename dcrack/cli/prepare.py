@@ -124,6 +124,7 @@ def describe(dataset: "xr.Dataset") -> list[str]:
         "truncated": found["truncated"],
         "duplicates": found["duplicates"],
         f"under {format_length(found['min_diameter_um'])}": found["too_small"] + found["specks"],
+        "irregular": found["irregular"],
         "excluded": found["excluded"],
     }
     counts = ", ".join(f"{count} {why}" for why, count in dropped.items() if count)

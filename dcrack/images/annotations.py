@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.restoration import inpaint_biharmonic
 
-from dcrack.images.morphology import hull_area, rim, widen
+from dcrack.images.morphology import convexity, rim, widen
 
 _MOST_INPAINTED = 40_000
 
@@ -71,14 +71,14 @@ def find_padding(image: np.ndarray) -> np.ndarray:
     values, counts = np.unique(edge[1:][edge[1:] == edge[:-1]], return_counts=True)
     if counts.max(initial=0) < 0.03 * edge.size:
         return nothing
-    constant = ndimage.minimum_filter(image == values[counts.argmax()], 7)
-    labels, count = ndimage.label(constant)
+    is_filler = image == values[counts.argmax()]
+    labels, count = ndimage.label(ndimage.minimum_filter(is_filler, 7))
     at_edge = np.isin(np.arange(count + 1), rim(labels)) & (np.bincount(labels.ravel()) >= 200)
     at_edge[0] = False
     # Wider than what was eroded, since compression and interpolation fray the margin.
     padding = ndimage.maximum_filter(at_edge[labels], 17)
     field = ~padding
-    # A background that is clipped to black is constant too, but it does not leave a convex field.
-    if field.mean() < 0.5 or np.count_nonzero(field) < 0.93 * hull_area(field):
+    # A background that is clipped to black or white is constant too, but it runs on into the field.
+    if field.mean() < 0.5 or is_filler[field].mean() > 0.05 or convexity(field) < 0.93:
         return nothing
     return padding

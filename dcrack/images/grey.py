@@ -12,7 +12,7 @@ from dcrack.images.annotations import (
     paint_over,
     rows_above_data_bar,
 )
-from dcrack.images.morphology import thumbnail, thumbnail_stride
+from dcrack.images.morphology import close, depth, thumbnail, thumbnail_stride
 from dcrack.images.phase_values import roundness
 
 _THUMBNAIL = 300_000
@@ -57,12 +57,14 @@ def find_solid(micrograph: Micrograph) -> tuple[np.ndarray, bool]:
     if not core.any():
         return np.zeros(image.shape, bool), is_bright
     deficit, sigma, noise = _smooth(1 - image if is_bright else image, core)
-    body = (ndimage.gaussian_filter(deficit, 1.5) < 0.5) & inside
+    body = _body(deficit, noise) & inside
+    glow = _edge_glow(deficit, body)
     if not is_bright and _has_dark_cracks(thumbnail(deficit, _THUMBNAIL)[core]):
-        return body & ~_cracks(-deficit, core, sigma, noise), is_bright
-    reach = 2 * round(1 + sigma) + 1
-    body = ndimage.minimum_filter(ndimage.maximum_filter(body, reach), reach)
-    return body & inside & ~_cracks(deficit, core, sigma, noise), is_bright
+        return body & ~_cracks(-deficit, body, sigma, noise, glow=0)[0], is_bright
+    cracks, peak = _cracks(deficit, body, sigma, noise, glow * is_bright)
+    # The body ends halfway to the background's level, which is too soon at a crack that is darker.
+    body = close(body, 2 + sigma) | (peak > 1.3 + 2 * noise)
+    return body & inside & ~cracks, is_bright
 
 
 def _shrink(image: np.ndarray) -> np.ndarray:
@@ -134,25 +136,46 @@ def _smooth(deficit: np.ndarray, core: np.ndarray) -> tuple[np.ndarray, float, f
     return best
 
 
+def _body(deficit: np.ndarray, noise: float) -> np.ndarray:
+    """What is nearer the solid's level than the background's, without patches of noise."""
+    smooth = ndimage.gaussian_filter(deficit, np.clip(25 * noise, 1, 3), truncate=3)
+    patches, count = ndimage.label(smooth < 0.5)
+    reaches_solid = np.zeros(count + 1, bool)
+    reaches_solid[patches[smooth < 0.25]] = True
+    return reaches_solid[patches]
+
+
 def _has_dark_cracks(deficit: np.ndarray) -> bool:
     """Whether a solid that is darker than its background holds gaps that are darker still."""
     return bool(np.mean(deficit < -0.5) > np.mean(deficit > 0.5))
 
 
-def _cracks(deficit: np.ndarray, core: np.ndarray, sigma: float, noise: float) -> np.ndarray:
-    """Where the image falls short of the solid's level by as much as a crack's wall would.
+def _edge_glow(deficit: np.ndarray, body: np.ndarray) -> float:
+    """How much brighter the solid is along its edges, where more electrons escape."""
+    middle = tuple(slice(max(0, size // 2 - 700), size // 2 + 700) for size in body.shape)
+    layers = np.minimum(depth(body[middle]), 9).astype(int)
+    counts = np.bincount(layers.ravel(), minlength=10)
+    means = np.bincount(layers.ravel(), deficit[middle].ravel(), 10) / np.maximum(counts, 1)
+    return float(max(0, means[9] - means[1:9].min()))
+
+
+def _cracks(
+    deficit: np.ndarray, body: np.ndarray, sigma: float, noise: float, glow: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where the image is as dark as a crack's wall, and the darkest level near each pixel.
 
     Blur makes a thin crack shallow. If its middle reaches the share p of the full contrast, its
-    walls lie at erf(2 erfinv(p)) / 2, which for a wide crack is the usual half.
+    walls lie at erf(2 erfinv(p)) / 2 of it, which for a wide crack is the usual half.
     """
     peak = ndimage.maximum_filter(deficit, 2 * round(2 + 1.5 * sigma) + 1)
     faintest = max(_FAINTEST_CRACK, 4.5 * noise)
-    within = thumbnail(deficit, _THUMBNAIL)[ndimage.binary_closing(core, iterations=4)]
+    interior = ndimage.binary_erosion(close(thumbnail(body, _THUMBNAIL), 3), iterations=4)
+    within = thumbnail(deficit, _THUMBNAIL)[interior]
     deep = within[within > faintest]
-    full = max(1.0, np.percentile(deep, 90) - noise) if deep.size > 20 else 1.0
+    full = glow + (max(0.6, np.percentile(deep, 92) - noise / 2) if deep.size > 20 else 1.0)
     shares = np.linspace(0, 1, 33)
     walls = special.erf(2 * special.erfinv(shares)) / 2
     cracks = peak > faintest
-    wall = np.interp(peak[cracks] / full, shares, walls) * full
-    cracks[cracks] = deficit[cracks] > wall
-    return cracks
+    wall = np.interp((peak[cracks] + glow) / full, shares, walls) * full - glow
+    cracks[cracks] = deficit[cracks] > np.maximum(wall, 2.5 * noise)
+    return cracks, peak

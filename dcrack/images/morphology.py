@@ -1,9 +1,11 @@
-"""Operations on masks whose cost does not grow with the radius."""
+"""Operations on masks, quick also for wide disks and large images."""
 
 import edt
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull
+
+from dcrack.images.morphology_kernels import dilate
 
 
 def depth(mask: np.ndarray) -> np.ndarray:
@@ -16,8 +18,8 @@ def close(mask: np.ndarray, radius: float) -> np.ndarray:
     if radius < 1 or not mask.any():
         return mask
     margin = int(radius) + 2
-    dilated = depth(np.pad(~mask, margin, constant_values=True)) <= radius
-    return (depth(dilated) > radius)[margin:-margin, margin:-margin]
+    dilated = dilate(np.pad(np.ascontiguousarray(mask), margin), float(radius))
+    return ~dilate(~dilated, float(radius))[margin:-margin, margin:-margin]
 
 
 def fill_holes(mask: np.ndarray, largest: float = np.inf) -> np.ndarray:
@@ -38,10 +40,12 @@ def rim(image: np.ndarray) -> np.ndarray:
     return np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
 
 
-def hull_area(mask: np.ndarray) -> float:
-    """The area of the convex hull, on a par with a pixel count.
+def convex_hull(mask: np.ndarray) -> ConvexHull:
+    """The hull through the midpoints of the pixels' sides.
 
-    >>> hull_area(np.ones((3, 4), bool))
+    Its area, which SciPy calls volume, is on a par with a pixel count:
+
+    >>> convex_hull(np.ones((3, 4), bool)).volume
     11.5
     """
     rows = np.flatnonzero(mask.any(axis=1))
@@ -49,7 +53,12 @@ def hull_area(mask: np.ndarray) -> float:
     last = mask.shape[1] - 1 - mask[:, ::-1].argmax(axis=1)[rows]
     ends = np.column_stack([np.tile(rows, 2), np.concatenate([first, last])])
     midpoints = ends[:, None] + np.array([[0.5, 0], [-0.5, 0], [0, 0.5], [0, -0.5]])
-    return float(ConvexHull(midpoints.reshape(-1, 2)).volume)
+    return ConvexHull(midpoints.reshape(-1, 2))
+
+
+def convexity(mask: np.ndarray) -> float:
+    """The share of its convex hull that a mask fills."""
+    return np.count_nonzero(mask) / convex_hull(mask).volume
 
 
 def widen(box: tuple[slice, ...], margin: int) -> tuple[slice, ...]:
@@ -79,9 +88,3 @@ def thumbnail(image: np.ndarray, pixels: int) -> np.ndarray:
     """A view of at most about so many evenly spaced pixels."""
     stride = thumbnail_stride(image, pixels)
     return image[::stride, ::stride]
-
-
-def centroid(image: np.ndarray) -> np.ndarray:
-    """The mean row and column of the pixels that are not zero."""
-    counts = [np.count_nonzero(image, axis=axis) for axis in (1, 0)]
-    return np.array([np.average(np.arange(len(count)), weights=count) for count in counts])

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
-from skimage.segmentation import find_boundaries
 
 from dcrack.images.morphology import resample
 from dcrack.images.particles import Particle
@@ -25,6 +24,8 @@ class Preview:
     labels: np.ndarray
     """Each particle's index in its image, plus one."""
     cracks: np.ndarray
+    places: np.ndarray
+    """The row, column and radius of each particle."""
 
 
 def make_preview(picture: np.ndarray, particles: Sequence[Particle]) -> Preview:
@@ -37,16 +38,24 @@ def make_preview(picture: np.ndarray, particles: Sequence[Particle]) -> Preview:
         labels[particle.box][particle.phases > 0] = label
         cracks[particle.box] |= particle.phases == CRACK
     grey = np.clip(60 + 150.0 * resample(picture, factor), 0, 255).astype(np.uint8)
-    return Preview(grey, resample(labels, factor), resample(cracks, factor))
+    places = np.array(
+        [(*particle.centre, np.sqrt(particle.area / np.pi)) for particle in particles]
+    )
+    return Preview(grey, resample(labels, factor), resample(cracks, factor), places / factor)
 
 
 def draw_overlay(preview: Preview, numbers: Sequence[int], reasons: Sequence[str]) -> bytes:
     """A PNG with each particle's outline and number. A kept particle has an empty reason."""
-    rgb = np.repeat(preview.picture[..., None], 3, axis=2)
     is_dropped = np.array([False, *map(bool, reasons)])[preview.labels]
-    rgb[is_dropped] = 0.55 * rgb[is_dropped] + 0.2 * np.array(_DROPPED)
+    greys = np.arange(256).repeat(3).reshape(256, 3)
+    shades = np.concatenate([greys, 0.55 * greys + 0.2 * np.array(_DROPPED)]).astype(np.uint8)
+    rgb = shades.take(preview.picture + np.uint16(256) * is_dropped, axis=0)
     rgb[preview.cracks & ~is_dropped] = _CRACKS
-    outlines = find_boundaries(preview.labels, connectivity=2, mode="inner")
+    outlines = np.zeros(preview.labels.shape, bool)
+    for labels, marks in ((preview.labels, outlines), (preview.labels.T, outlines.T)):
+        differs = labels[2:] != labels[:-2]
+        marks[2:] |= differs & (labels[2:] > 0)
+        marks[:-2] |= differs & (labels[:-2] > 0)
     rgb[outlines] = np.where(is_dropped[outlines, None], _DROPPED, _KEPT)
 
     height, width = preview.labels.shape
@@ -55,19 +64,14 @@ def draw_overlay(preview: Preview, numbers: Sequence[int], reasons: Sequence[str
     image = Image.new("RGB", (max(width, 20 * line), height + line), "white")
     image.paste(Image.fromarray(rgb))
     draw = ImageDraw.Draw(image)
-    rows, columns = np.indices((height, width), np.int32)
-    area, row_sums, column_sums = (
-        np.bincount(preview.labels.ravel(), weights, len(numbers) + 1)[1:]
-        for weights in (None, rows.ravel(), columns.ravel())
-    )
-    for index in np.flatnonzero(area):
-        text = f"{numbers[index]}\n{reasons[index]}".strip()
+    for number, reason, (row, column, radius) in zip(numbers, reasons, preview.places, strict=True):
+        text = f"{number}\n{reason}".strip()
         _, _, right, bottom = draw.multiline_textbbox((0, 0), text, font, spacing=0)
-        # Above the middle, where it would hide a cracked core.
-        y = row_sums[index] / area[index] - 0.33 * np.sqrt(area[index]) * (not reasons[index])
+        if not reason:
+            row -= 0.6 * radius  # In the middle, the number would hide a cracked core.
         corner = (
-            np.clip(column_sums[index] / area[index] - right / 2, 1, image.width - right - 1),
-            np.clip(y - bottom / 2, 0, max(0, height - bottom)),
+            np.clip(column - right / 2, 1, image.width - right - 1),
+            np.clip(row - bottom / 2, 0, max(0, height - bottom)),
         )
         draw.multiline_text(
             corner,
@@ -85,5 +89,5 @@ def draw_overlay(preview: Preview, numbers: Sequence[int], reasons: Sequence[str
         draw.text((left + 0.7 * line, height + line / 2), word, "black", font, anchor="lm")
         left += 1.5 * line + draw.textlength(word, font)
     file = io.BytesIO()
-    image.save(file, "png", compress_level=3)
+    image.save(file, "png", compress_level=2)
     return file.getvalue()

@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
-from dcrack.images.morphology import close, depth, fill_holes, rim, widen
+from dcrack.images.fragments import WIDEST_CRACK
+from dcrack.images.morphology import close, convexity, depth, fill_holes, rim, widen
 from dcrack.images.separation import separate
 from dcrack.model.phases import CRACK, SOLID
 
-_WIDEST_MOUTH = 0.8
-"""In µm. A wider opening in the surface is a bay of the outline and no crack."""
-_ROUGHNESS = 2.5
-"""In pixels. A shallower dent is no crack."""
+_SHALLOWEST_CRACK = 3
+"""In pixels. A shallower opening in the surface is a dent."""
+_ROUGH = 0.06
+"""The share of a closed outline that, when it spans dents, makes the surface rough."""
+_LEAST_CONVEXITY = 0.82
+"""Where outlines are inferred, a less convex one is a fragment or a cluster of particles."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,20 @@ class Particle:
     box: tuple[slice, ...]
     """Where the crop lies in the image."""
     is_truncated: bool
+    is_irregular: bool
+
+    @cached_property
+    def area(self) -> int:
+        return int(np.count_nonzero(self.phases))
+
+    @cached_property
+    def centre(self) -> tuple[float, ...]:
+        """The centroid's row and column in the image."""
+        counts = (np.count_nonzero(self.phases, axis=axis) for axis in (1, 0))
+        return tuple(
+            side.start + np.average(np.arange(len(count)), weights=count)
+            for side, count in zip(self.box, counts, strict=True)
+        )
 
 
 def find_particles(image: Segmentation, pixel_size: float, smallest: float) -> Iterator[Particle]:
@@ -55,23 +73,33 @@ def find_particles(image: Segmentation, pixel_size: float, smallest: float) -> I
         else:
             solid, outline = image.solid[box], fill_holes(own)
         phases = np.where(solid, np.uint8(SOLID), np.uint8(CRACK)) * outline
-        yield Particle(phases, box, _is_truncated(labels, label, box, image.outside))
+        is_inferred = image.cracks is None and image.numbers is None
+        yield Particle(
+            phases,
+            box,
+            is_truncated=_is_truncated(labels, label, box, image.outside),
+            is_irregular=is_inferred and convexity(outline) < _LEAST_CONVEXITY,
+        )
 
 
 def _closed_outline(
     own: np.ndarray, solid: np.ndarray, taken: np.ndarray, pixel_size: float
 ) -> np.ndarray:
-    """The particle with its holes, and with the gaps that are deeper than they are wide."""
-    outline = fill_holes(close(own, max(_WIDEST_MOUTH / 2 / pixel_size, 2)))
+    """The particle with its holes, and with those openings in its surface that are cracks."""
+    outline = fill_holes(close(own, max(WIDEST_CRACK / 2 / pixel_size, 2)))
     outline &= own | ~taken
     gaps = outline & ~solid
     labels, count = ndimage.label(gaps, np.ones((3, 3)))
-    below_surface = depth(np.pad(outline, 1))[1:-1, 1:-1][gaps]
-    shallowest, deepest, half_width = np.full(count + 1, np.inf), *np.zeros((2, count + 1))
-    np.minimum.at(shallowest, labels[gaps], below_surface)
-    np.maximum.at(deepest, labels[gaps], below_surface)
+    below_surface = depth(np.pad(outline, 1))[1:-1, 1:-1]
+    surface = labels[below_surface == 1]
+    deepest, half_width = np.zeros((2, count + 1))
+    np.maximum.at(deepest, labels[gaps], below_surface[gaps])
     np.maximum.at(half_width, labels[gaps], depth(gaps)[gaps])
-    is_dent = (shallowest < 1.5) & (deepest < np.maximum(_ROUGHNESS, 2 * half_width) + 1)
+    is_open = np.isin(np.arange(count + 1), surface[surface > 0])
+    is_dent = is_open & (deepest < _SHALLOWEST_CRACK)
+    # A notch in a smooth surface is a crack. In a rough one it must be far deeper than wide.
+    if is_dent[surface].mean() > _ROUGH:
+        is_dent |= is_open & (deepest < _SHALLOWEST_CRACK + 3 * half_width)
     return outline & ~is_dent[labels]
 
 

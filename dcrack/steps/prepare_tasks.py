@@ -11,7 +11,7 @@ from dcrack.images.duplicates import SIGNATURE_SHAPE, signature
 from dcrack.images.interpretation import Reading, learn, segment
 from dcrack.images.listing import Frame
 from dcrack.images.measures import Measures, measure
-from dcrack.images.morphology import centroid, crop, resample
+from dcrack.images.morphology import crop, resample
 from dcrack.images.overlay import draw_overlay, make_preview
 from dcrack.images.particles import find_particles
 from dcrack.images.phase_values import PhaseValues
@@ -38,7 +38,7 @@ def examine(job: Job, index: int, frame: Frame, reading: Reading, pixel_size: fl
     """Find, cut out and measure the particles of one image."""
     segmentation, picture, read_as = segment(frame, reading, findings.read_classifier(job.out))
     found = list(find_particles(segmentation, pixel_size, job.smallest))
-    areas = np.array([np.count_nonzero(particle.phases) for particle in found])
+    areas = np.array([particle.area for particle in found])
     diameters = equivalent_diameter(areas) * pixel_size
     # Noise can leave thousands of specks, which are counted but get no number.
     is_speck = diameters < job.smallest / 2
@@ -55,18 +55,14 @@ def examine(job: Job, index: int, frame: Frame, reading: Reading, pixel_size: fl
             reasons.append(REASONS["truncated"])
         elif diameters[row] < job.smallest or not section.any():
             reasons.append(REASONS["too_small"])
+        elif particle.is_irregular:
+            reasons.append(REASONS["irregular"])
         else:
             reasons.append("")
             sections[row] = crop(section)
             measures[row] = measure(sections[row], job.pixel_size, job.denoising)
             signatures[row] = signature(sections[row])
-    centres = np.reshape(
-        [
-            centroid(particle.phases) + [side.start for side in particle.box]
-            for particle in particles
-        ],
-        (-1, 2),
-    )
+    centres = np.reshape([particle.centre for particle in particles], (-1, 2))
     table = {
         **dict(zip(Measures._fields, measures.T, strict=True)),
         "row": centres[:, 0],

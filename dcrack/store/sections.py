@@ -22,6 +22,7 @@ REASONS = {
     "truncated": "truncated",
     "duplicates": "duplicate",
     "too_small": "too small",
+    "irregular": "irregular",
     "excluded": "excluded",
 }
 """Each count in the attributes, and the `dropped_reason` that it counts."""
@@ -50,7 +51,7 @@ VARIABLES: dict[str, tuple[str, type, str | None, str]] = {
     "dropped_row": ("dropped", float, "pixel", "centroid in its image"),
     "dropped_column": ("dropped", float, "pixel", "centroid in its image"),
     "dropped_diameter": ("dropped", float, "um", "area-equivalent diameter of what is seen"),
-    "dropped_reason": ("dropped", str, None, "truncated, duplicate, too small or excluded"),
+    "dropped_reason": ("dropped", str, None, ", ".join(REASONS.values())),
     "dropped_duplicate_of": ("dropped", int, None, "number of the first sighting, or 0"),
     "image_name": ("image", str, None, "file name, and page of a stack"),
     "image_pixel_size": ("image", float, "um", "pixel size before resampling"),

@@ -22,16 +22,18 @@ def search(
     point: np.ndarray,
     budget: int,
     folder: Path,
-    stop_early: bool = True,
+    scouting: bool = True,
 ) -> np.ndarray:
-    """Restart from the best point until a stage gains no more than the noise could give it."""
+    """Restart from the best point until a stage gains no more than the noise could give it.
+
+    Without `scouting`, the guess is not improved first and the noise is not measured, so the
+    optimizer does all the work and spends the whole budget.
+    """
     end = problem.evaluator.count + budget
     noise = None
-    if budget >= 2 * (start_evaluations(problem) + NOISE_DRAWS):
+    if scouting and budget >= 2 * (start_evaluations(problem) + NOISE_DRAWS):
         point = improve_guess(problem, point)
-        if stop_early:
-            values = losses(problem.score("noise", point, Phase.NOISE, NOISE_DRAWS))
-            noise = float(values.std(ddof=1))
+        noise = float(losses(problem.score("noise", point, Phase.NOISE, NOISE_DRAWS)).std(ddof=1))
     number = 0
     while (remaining := end - problem.evaluator.count) > 0:
         number += 1

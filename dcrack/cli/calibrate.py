@@ -1,3 +1,5 @@
+"""`dcrack calibrate`."""
+
 import re
 from dataclasses import asdict
 from pathlib import Path

@@ -19,7 +19,7 @@ cannot tell well there what is crack and what is outline."""
 
 
 def depth_weights(outlines: Outlines, binning: Binning) -> tuple[np.ndarray, np.ndarray]:
-    """For each section and depth bin: 0 in the rim, and else its relative depth to the powers 0 to 2.
+    """The relative depth of each section's bins to the powers 0, 1 and 2, or 0 in the rim.
 
     The second result holds their sums over all pixels of each section.
     """

@@ -1,0 +1,53 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# uv installs in a fraction of pip's time, but knows nothing of pip's mirrors and proxies.
+add = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode $(1) \
+	|| $(BIN)/pip install --quiet $(1)
+
+.PHONY: install demo test test-slow test-lowest test-wheel lint bench lock
+
+install: .venv/.installed
+
+demo: install
+	$(BIN)/dcrack demo --out demo-run
+
+test: .venv/.installed-test
+	$(BIN)/pytest
+
+test-slow: .venv/.installed-dev
+	$(BIN)/pytest -m slow
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-lowest: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --compile-bytecode \
+		--resolution lowest-direct --editable '.[test]'
+	build/lowest/bin/pytest
+
+test-wheel: $(BIN)/uv
+	bash .ci/installs $(PYTHON)
+
+bench: .venv/.installed-test
+	$(BIN)/python -m benchmarks
+
+lock: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --no-header --no-annotate \
+		--output-file constraints.txt
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dcrack needs Python 3.11 or newer. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+
+.venv/.installed: pyproject.toml | $(BIN)/uv
+	$(call add,--editable .)
+	touch $@
+
+.venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call add,--constraint constraints.txt --editable '.[$*]')
+	touch $@ .venv/.installed

@@ -1,0 +1,51 @@
+"""`dcrack compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from dcrack.cli import calibrate, options
+from dcrack.cli.output import show, table
+
+
+def command(
+    sections: calibrate.Sections,
+    out: Annotated[Path, Option(help="The folder for the journals and the figure.")],
+    optimizers: Annotated[str, Option(help="Separated by commas.")] = "nelder-mead,cma-es,tpe",
+    max_evaluations: Annotated[int, Option(help="The budget of each optimizer.")] = 300,
+    grain_size: calibrate.GrainSize = "0.7um",
+    core_preference: calibrate.CorePreference = False,
+    pool_size: calibrate.PoolSize = 100,
+    particles: calibrate.Particles = 32,
+    seed: options.Seed = 0,
+    method: options.Method = "default",
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run the optimizers on one budget, and plot their progress."""
+    from dcrack.steps.compare import compare
+
+    comparison = compare(
+        sections,
+        out=out,
+        optimizers=[name.strip() for name in optimizers.split(",")],
+        max_evaluations=max_evaluations,
+        grain_size=grain_size,
+        core_preference=core_preference,
+        pool_size=pool_size,
+        particles=particles,
+        seed=seed,
+        method=method,
+        workers=workers,
+        cluster=cluster,
+    )
+    last = comparison.isel(evaluations=-1, drop=True).to_dataframe()
+    show(
+        {str(name): each.values for name, each in comparison.variables.items()},
+        as_json,
+        table(["Optimizer", "final loss", "standard error", "seconds"], last.itertuples()),
+        f"Wrote comparison.json, .pdf and .png to {out}.",
+    )

@@ -1,0 +1,91 @@
+"""Run the optimizers side by side on one budget."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from dcrack.calibration.evaluator import Evaluator
+from dcrack.calibration.journal import Journal
+from dcrack.calibration.optuna_search import clear_storage
+from dcrack.calibration.plan import POOL_NAME, make_plan
+from dcrack.calibration.pool import PARTICLES_PER_EVALUATION, POOL_SIZE
+from dcrack.calibration.problem import Problem
+from dcrack.calibration.race import RESCORES, checkpoints, race
+from dcrack.calibration.run_folder import claim_folder, fill_pool
+from dcrack.calibration.search import OPTIMIZERS
+from dcrack.cluster.connect import Cluster, connect
+from dcrack.cluster.monitor import Monitor
+from dcrack.errors import DcrackError, check_at_least, check_choice
+from dcrack.model.pristine import PristineSettings
+from dcrack.reporting.optimizers import comparison_figure
+from dcrack.reporting.style import save
+from dcrack.store.files import Location, write_json
+from dcrack.units import Length
+
+_NAME, _VERSION = "comparison", 1
+_VARIABLES = {
+    "loss": {"long_name": "loss of the best point so far, on fresh random numbers", "units": "1"},
+    "standard_error": {"long_name": "of that loss", "units": "1"},
+    "seconds": {"long_name": "time spent searching", "units": "s"},
+}
+
+
+def compare(
+    sections: Location,
+    *,
+    out: Location,
+    optimizers: Sequence[str] = tuple(OPTIMIZERS),
+    max_evaluations: int = 300,
+    grain_size: Length = PristineSettings.grain_size,
+    core_preference: bool = False,
+    pool_size: int = POOL_SIZE,
+    particles: int = PARTICLES_PER_EVALUATION,
+    seed: int = 0,
+    method: str = "default",
+    workers: int | None = None,
+    cluster: Cluster = None,
+) -> xr.Dataset:
+    """Give each optimizer `max_evaluations` on the same sections, from the same first guess.
+
+    The result holds `loss`, `standard_error` and `seconds` along `optimizer` and `evaluations`.
+    `out` gets it as comparison.json, with a figure, and a folder with each optimizer's journal.
+    The other options are those of `calibrate`.
+    """
+    optimizers = list(dict.fromkeys([optimizers] if isinstance(optimizers, str) else optimizers))
+    if not optimizers:
+        raise DcrackError(f"No optimizer is given. Choose from: {', '.join(OPTIMIZERS)}.")
+    for optimizer in optimizers:
+        check_choice("optimizer", optimizer, OPTIMIZERS)
+    check_at_least("--max-evaluations", max_evaluations, 2)
+    plan = make_plan(
+        sections,
+        grain_size=grain_size,
+        core_preference=core_preference,
+        pool_size=pool_size,
+        particles=particles,
+        seed=seed,
+        method=method,
+    )
+    recipe = {**plan.recipe(), "method": method, "max_evaluations": max_evaluations}
+    ours = (POOL_NAME, *OPTIMIZERS, *(f"{_NAME}.{suffix}" for suffix in ("json", "pdf", "png")))
+    counts, results = checkpoints(max_evaluations), []
+    total = max_evaluations + RESCORES * len(counts)
+    with claim_folder(out, {"command": "compare", **recipe}, ours) as folder:
+        with connect(cluster, workers) as client:
+            fill_pool(client, plan, folder)
+            for optimizer in optimizers:
+                journal = Journal(folder / optimizer)
+                clear_storage(folder / optimizer)
+                with Monitor(client, optimizer, total, done=len(journal.earlier)) as monitor:
+                    problem = Problem.of(plan, folder, "all", Evaluator(client, journal, monitor))
+                    results.append(race(problem, optimizer, max_evaluations, folder / optimizer))
+        tables = zip(_VARIABLES.items(), np.stack(results, axis=1), strict=True)
+        comparison = xr.Dataset(
+            {name: (("optimizer", "evaluations"), rows, about) for (name, about), rows in tables},
+            coords={"optimizer": optimizers, "evaluations": counts},
+        )
+        content = {str(name): each.values.tolist() for name, each in comparison.variables.items()}
+        write_json(folder / f"{_NAME}.json", _NAME, _VERSION, content)
+        save(comparison_figure(comparison), folder, _NAME)
+    return comparison

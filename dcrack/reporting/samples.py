@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcrack.calibration.run_folder import Run
 from dcrack.descriptors.held_out import Tally, describe_held_out
 from dcrack.descriptors.planar import Binning, Descriptors, describe_images
 from dcrack.descriptors.size_classes import equivalent_diameter
+from dcrack.images.denoising import NO_DENOISING
 from dcrack.images.observation import Observation
+from dcrack.method import Method
 from dcrack.model.crack_model import CrackModel
 from dcrack.model.drawing import slice_shares
 from dcrack.model.streams import Purpose, stream
@@ -65,6 +68,13 @@ class Simulation:
     observation: Observation
     seed: int
     random_slices: bool = True
+
+    @classmethod
+    def of(cls, run: Run, seed: int, method: Method) -> "Simulation":
+        observation = run.observation
+        if not method.denoise_simulated:
+            observation = Observation.like(observation.working_pixel_size, NO_DENOISING)
+        return cls(run.model, observation, seed, method.random_slices)
 
     def diameter(self, number: int) -> float:
         """Any run of numbers covers the size distribution evenly, its tails included."""

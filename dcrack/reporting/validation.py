@@ -1,5 +1,7 @@
 """A model's validation against measured sections, and its file validation.json."""
 
+import hashlib
+import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -8,18 +10,22 @@ from dask import delayed
 from distributed import Client
 from pydantic import TypeAdapter, ValidationError
 
+from dcrack.calibration.run_folder import Run
 from dcrack.cluster.monitor import Monitor
 from dcrack.cluster.tasks import stream
 from dcrack.descriptors.held_out import HELD_OUT
 from dcrack.descriptors.planar import Binning
 from dcrack.errors import DcrackError
+from dcrack.method import method_named
 from dcrack.model import streams
 from dcrack.reporting.agreement import TOLERANCE, VERDICTS, Agreement, Matching, judge
 from dcrack.reporting.samples import Described, Measurement, Simulation
-from dcrack.store.files import Location, exists, join, read_json, write_json
+from dcrack.store.files import read_json, write_json
+from dcrack.store.model import model_to_dict
 
 VALIDATION_NAME = "validation.json"
 VERSION = 1
+PARTICLES, FEWEST_PARTICLES = 200, 10
 EXAMPLE_RANKS = (0.2, 0.5, 0.8)
 """The examples of a size group stand at these quantiles of its porosity."""
 
@@ -58,6 +64,7 @@ class Validation:
     descriptors: dict[str, Agreement]
     count: int
     seed: int
+    method: str
     pixel_size_um: float
     measured_sections: int
     measured_left_out: int
@@ -109,11 +116,11 @@ class Validation:
         return {**content, "warnings": self.caveats()}
 
 
-def compute_validation(
-    client: Client, measurement: Measurement, simulation: Simulation, count: int, fingerprint: str
-) -> Validation:
-    sections = measurement.sections
-    binning = Binning.covering(measurement.observation.working_pixel_size, sections.diameters.max())
+def compute_validation(client: Client, run: Run, count: int, seed: int, method: str) -> Validation:
+    sections = run.sections
+    measurement = Measurement(sections, run.observation)
+    simulation = Simulation.of(run, seed, method_named(method))
+    binning = Binning.covering(run.observation.working_pixel_size, sections.diameters.max())
     numbers = range(len(sections.raw))
     batches = [
         numbers[start : start + _SECTIONS_PER_TASK] for start in numbers[::_SECTIONS_PER_TASK]
@@ -133,13 +140,14 @@ def compute_validation(
     # A plane meets a particle in proportion to its diameter.
     chances = np.array([simulation.diameter(number) for number in range(count)])[particles]
     matching = Matching.by_size(measured.diameters, simulated.diameters, particles, chances)
-    rng = np.random.default_rng(streams.stream(simulation.seed, streams.Purpose.VALIDATION))
+    rng = np.random.default_rng(streams.stream(seed, streams.Purpose.VALIDATION))
     descriptors = judge(measured.held_out, simulated.held_out, matching, rng)
     return Validation(
         verdict=max((agreement.verdict for agreement in descriptors.values()), key=VERDICTS.index),
         descriptors=descriptors,
         count=count,
-        seed=simulation.seed,
+        seed=seed,
+        method=method,
         pixel_size_um=binning.pixel_size,
         measured_sections=int(np.sum(matching.measured >= 0)),
         measured_left_out=int(np.sum(matching.measured < 0)),
@@ -147,25 +155,30 @@ def compute_validation(
         simulated_left_out=int(np.sum(matching.simulated < 0)),
         size_groups=_size_groups(measured, simulated, matching),
         curves=_curves(measured, simulated, matching, binning),
-        fingerprint=fingerprint,
+        fingerprint=_fingerprint(run),
     )
 
 
-def write_validation(run: Location, validation: Validation) -> None:
-    write_json(join(run, VALIDATION_NAME), "validation", VERSION, asdict(validation))
+def write_validation(run: Run, validation: Validation) -> None:
+    write_json(run.folder / VALIDATION_NAME, "validation", VERSION, asdict(validation))
 
 
-def read_validation(run: Location, fingerprint: str) -> Validation | None:
+def read_validation(run: Run) -> Validation | None:
     """The run's validation, unless there is none for this model and these sections."""
-    location = join(run, VALIDATION_NAME)
-    if not exists(location):
+    location = run.folder / VALIDATION_NAME
+    if not location.exists():
         return None
     content = read_json(location, "validation", VERSION)
     try:
         validation = TypeAdapter(Validation).validate_python(content)
     except ValidationError:
         raise DcrackError(f"{location} is damaged. Delete it and validate again.") from None
-    return validation if validation.fingerprint == fingerprint else None
+    return validation if validation.fingerprint == _fingerprint(run) else None
+
+
+def _fingerprint(run: Run) -> str:
+    content = json.dumps([model_to_dict(run.model), run.record["sections"]["fingerprint"]])
+    return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
 def _size_groups(measured: Described, simulated: Described, matching: Matching) -> list[SizeGroup]:

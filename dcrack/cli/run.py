@@ -1,0 +1,122 @@
+"""`dcrack run`."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from rich.table import Table
+from typer import Option
+
+from dcrack.cli import analyze, calibrate, options, prepare, report, validate
+from dcrack.cli.output import show, table
+
+if TYPE_CHECKING:
+    from dcrack.steps.run import Results
+
+
+def _library(text: str, *names: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=text, metavar=metavar, rich_help_panel="Validation and library")
+
+
+def _with_options_of(*steps: Callable[..., None]) -> Callable[[Any], Any]:
+    """Give a command the options of other commands in place of its `**keywords`."""
+
+    def extend(command: Any) -> Any:
+        images, out, *own, _ = inspect.signature(command).parameters.values()
+        taken = {each.name for each in (images, out, *own)}
+        borrowed = [
+            each
+            for step in steps
+            for each in inspect.signature(step).parameters.values()
+            if each.name not in taken and each.default is not each.empty
+        ]
+        command.__signature__ = inspect.Signature([images, out, *borrowed, *own])
+        return command
+
+    return extend
+
+
+@_with_options_of(prepare.command, calibrate.command)
+def command(
+    images: prepare.Images,
+    out: Annotated[Path, Option(help="The folder for the run. Repeat the command to resume.")],
+    validation_count: Annotated[int, _library("Particles that the validation simulates.")] = 200,
+    count: Annotated[int, _library("Particles in the library.")] = 24,
+    diameter: Annotated[
+        str | None, _library("Their size; the reference diameter by default.", metavar="LENGTH")
+    ] = None,
+    voxel_size: Annotated[str | None, _library("The model's by default.", metavar="LENGTH")] = None,
+    geometry_only: Annotated[bool, _library("Store no voxels.", "--geometry-only")] = False,
+    maps: Annotated[bool, _library("Also store both τ for every voxel.", "--maps")] = False,
+    seed: options.Seed = 0,
+    method: options.Method = "default",
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    as_json: options.Json = False,
+    settings: options.Settings = None,
+    **given: Any,
+) -> None:
+    """Go from images to the report: prepare, calibrate, validate, generate and analyze."""
+    from dcrack.steps.run import run
+
+    compound = inspect.signature(calibrate.parse_compound).parameters
+    parsed = calibrate.parse_compound(**{name: given.pop(name) for name in compound})
+    results = run(
+        images,
+        out=out,
+        count=count,
+        diameter=diameter,
+        voxel_size=voxel_size,
+        geometry_only=geometry_only,
+        maps=maps,
+        validation_count=validation_count,
+        seed=seed,
+        method=method,
+        workers=workers,
+        cluster=cluster,
+        **given,
+        **parsed,
+    )
+    show(summarize(results), as_json, *describe(results))
+
+
+def summarize(results: "Results") -> dict[str, Any]:
+    """The main keys of every step, side by side."""
+    calibration, analysis = results.calibration, analyze.summarize(results.analysis)
+    found = results.sections.attrs
+    counts = ("sections", "duplicates", "truncated", "too_small", "excluded", "short", "long")
+    return {
+        **{key: found[key] for key in (*counts, "pixel_size_um", "mean_section_porosity")},
+        **vars(calibration),
+        "model": str(calibration.model),
+        "validation": results.validation.summary(),
+        **{key: analysis[key] for key in ("particles", "mean", "standard_error")},
+        **report.summarize(results.report),
+        "warnings": [*found["warnings"], *calibration.warnings, *results.validation.caveats()],
+    }
+
+
+def describe(results: "Results", truth: dict[str, float] | None = None) -> list[str | Table]:
+    from dcrack.reporting.tables import library_facts, quantity_rows
+    from dcrack.units import format_length
+
+    uncertainty = results.calibration.uncertainty
+    rows = quantity_rows(uncertainty, results.analysis, truth)
+    columns = {"library": f"library of {results.analysis.sizes['particle']:,}"}
+    title = library_facts(results.analysis)
+    if truth:
+        columns = {"truth": "truth", **columns}
+    if uncertainty:
+        columns = {"value": "fit", "interval": f"{uncertainty['level']:.0%} interval", **columns}
+        title = f"Particles of {format_length(uncertainty['reference_diameter'])}"
+    cells = [(row.quantity.label, *(getattr(row, name) for name in columns)) for row in rows]
+    return [
+        *prepare.describe(results.sections),
+        "",
+        *validate.describe(results.validation),
+        "",
+        table([title, *columns.values()], cells),
+        "",
+        f"Open {results.report.page}",
+    ]

@@ -1,0 +1,54 @@
+"""`dcrack validate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from rich.table import Table
+from typer import Argument, Option
+
+from dcrack.cli import options
+from dcrack.cli.output import show, table
+
+if TYPE_CHECKING:
+    from dcrack.reporting.validation import Validation
+
+Run = Annotated[Path, Argument(help="The folder of a finished calibration.")]
+
+
+def command(
+    run: Run,
+    count: Annotated[int, Option(help="Particles to simulate, each cut 27 times.")] = 200,
+    seed: options.Seed = 0,
+    method: Annotated[
+        str | None, Option(help="'default' or 'paper'; that of the calibration if not given.")
+    ] = None,
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    as_json: options.Json = False,
+    settings: options.Settings = None,
+) -> None:
+    """Test a fitted model on six descriptors that the calibration never saw."""
+    from dcrack.steps.validate import validate
+
+    result = validate(run, count=count, seed=seed, method=method, workers=workers, cluster=cluster)
+    show(result.summary(), as_json, *describe(result))
+
+
+def describe(result: "Validation") -> list[str | Table]:
+    rows = [
+        (
+            name,
+            f"{each.measured_mean:.3g}",
+            f"{each.simulated_mean:.3g}",
+            *(f"{share:.1%}" for share in (each.distance, each.noise, each.noise_limit)),
+            each.verdict,
+        )
+        for name, each in result.descriptors.items()
+    ]
+    header = ["Descriptor", "measured", "simulated", "distance", "noise", "limit", "verdict"]
+    counts = (
+        f"Compared {result.measured_sections:,} measured with {result.simulated_sections:,} "
+        f"simulated sections; {result.measured_left_out:,} and {result.simulated_left_out:,} had "
+        "no match in size."
+    )
+    return [table(header, rows), "", counts, result.sentence()]

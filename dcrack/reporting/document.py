@@ -1,0 +1,140 @@
+"""report.html: what goes on the page, and the figures beside it."""
+
+import base64
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.resources import files
+from io import BytesIO
+from typing import Any
+
+import fsspec
+import xarray as xr
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+from PIL import Image
+
+from dcrack._version import __version__
+from dcrack.calibration.journal import JOURNAL_NAME, read_journal
+from dcrack.calibration.run_folder import Run
+from dcrack.descriptors.held_out import HELD_OUT
+from dcrack.method import method_named
+from dcrack.model.particle import Particle
+from dcrack.reporting import pictures, plots, tables
+from dcrack.reporting.agreement import FALSE_ALARMS, TOLERANCE
+from dcrack.reporting.particle_view import crack_polygons
+from dcrack.reporting.samples import Measurement, Simulation
+from dcrack.reporting.style import save
+from dcrack.reporting.truth import read_truth
+from dcrack.reporting.validation import Validation
+from dcrack.store.files import join, write_whole
+from dcrack.store.sections import open_sections
+from dcrack.units import format_length
+
+PAGE_NAME, FIGURES_NAME = "report.html", "figures"
+_MOST_OVERLAYS = 16
+_OVERLAY_PIXELS = 1400
+
+
+@dataclass(frozen=True)
+class Findings:
+    """All that a report tells of."""
+
+    run: Run
+    validation: Validation
+    analysis: xr.Dataset | None
+    remedy: list[str]
+    """The commands that make the analysis, where there is none."""
+
+
+def write_report(findings: Findings) -> list[str]:
+    """Write the page and its figures, and return the figures' names."""
+    run, validation = findings.run, findings.validation
+    sections = open_sections(run.sections_location)
+    particle = run.model.particle(run.record["seed"], 0, diameter=run.record["reference_diameter"])
+    figures = {
+        name: _data_url(save(figure, run.folder / FIGURES_NAME, name), "png")
+        for name, figure in _figures(findings, sections, particle)
+    }
+    truth = read_truth(run.folder)
+    script = files(__package__).joinpath("page", "viewer.js").read_text("utf-8")
+    page = _template().render(
+        name=run.folder.name,
+        record=run.record,
+        model=run.model,
+        validation=validation,
+        held_out=HELD_OUT,
+        false_alarms=FALSE_ALARMS,
+        tolerance=TOLERANCE,
+        warnings=[
+            *sections.attrs.get("warnings", []),
+            *run.record["warnings"],
+            *validation.caveats(),
+        ],
+        quantities=tables.quantity_rows(
+            run.record["uncertainty"], findings.analysis, truth and truth["quantities"]
+        ),
+        parameters=tables.parameter_rows(run),
+        library=tables.library_facts(findings.analysis),
+        remedy=findings.remedy,
+        found=sections.attrs,
+        images=tables.image_rows(sections),
+        overlays=list(_overlays(run.sections_location, sections)),
+        figures=figures,
+        polygons=crack_polygons(particle),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        version=__version__,
+    )
+    # A file name need not be valid text.
+    write_whole(run.folder / PAGE_NAME, page.encode(errors="replace"))
+    return list(figures)
+
+
+def _figures(
+    findings: Findings, sections: xr.Dataset, particle: Particle
+) -> Iterator[tuple[str, Figure]]:
+    run, validation = findings.run, findings.validation
+    measurement = Measurement(run.sections, run.observation)
+    simulation = Simulation.of(run, validation.seed, method_named(validation.method))
+    yield "particle", pictures.solid_view(particle)
+    yield "sizes", plots.section_sizes(sections)
+    yield "sections", pictures.gallery(validation, measurement, simulation)
+    yield "curves", plots.curves(validation)
+    yield "violins", plots.violins(validation)
+    if (run.folder / JOURNAL_NAME).exists() and (journal := read_journal(run.folder)):
+        yield "convergence", plots.convergence(journal)
+    grid_paths = findings.analysis is not None and findings.analysis.attrs["method"] == "paper"
+    yield "path-lengths", pictures.path_maps(particle, run.model.voxel_size, grid_paths)
+    if findings.analysis is not None:
+        yield "transport", plots.transport(findings.analysis)
+
+
+def _overlays(store: str, sections: xr.Dataset) -> Iterator[tuple[str, str]]:
+    """The name and a reduced copy of the first overlays that are still there."""
+    first = sections[["image_name", "image_overlay"]].isel(image=slice(_MOST_OVERLAYS))
+    for name, path in zip(first["image_name"].values, first["image_overlay"].values, strict=True):
+        filesystem, location = fsspec.url_to_fs(join(store, path))
+        if filesystem.exists(location):
+            picture = Image.open(BytesIO(filesystem.cat_file(location))).convert("RGB")
+            picture.thumbnail((_OVERLAY_PIXELS, _OVERLAY_PIXELS))
+            content = BytesIO()
+            picture.save(content, "jpeg", quality=80)
+            yield name, _data_url(content.getvalue(), "jpeg")
+
+
+def _data_url(content: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _template() -> Any:
+    environment = Environment(
+        loader=PackageLoader(__package__, "page"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"in_units": format_length, "shown": format}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template("report.html")

@@ -1,0 +1,71 @@
+"""The look of every figure, and the files that one is saved as. Nothing here needs a display."""
+
+from collections.abc import Callable
+from functools import wraps
+from io import BytesIO
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+
+from dcrack.store.files import Location, join, write_whole
+
+MEASURED, SIMULATED = "#2166ac", "#e08214"
+INK, MUTED, FAINT = "#1c2430", "#66707e", "#c9ced6"
+VERDICT_COLOURS = {"pass": "#1b7741", "close": "#946200", "fail": "#b3261e"}
+
+WIDTH = 7.2
+"""In inches: both columns of a journal page."""
+
+_STYLE = {
+    "font.size": 7,
+    "axes.titlesize": 7.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "text.color": INK,
+    "text.parse_math": False,  # A run's name may hold dollar signs.
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "pdf.fonttype": 42,  # Journals want text that stays editable.
+    "savefig.dpi": 300,
+    "figure.constrained_layout.hspace": 0.06,
+}
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Draw in dcrack's style, whatever the user's own matplotlib settings are."""
+
+    @wraps(function)
+    def in_style(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with matplotlib.style.context(["default", _STYLE]):
+            return function(*arguments, **options)
+
+    return in_style
+
+
+def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, np.ndarray]:
+    """A figure of the page's width, and its axes in reading order."""
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
+
+
+@styled
+def save(figure: Figure, folder: Location, name: str) -> bytes:
+    """Write NAME.pdf and NAME.png, and return the latter."""
+    for suffix in ("pdf", "png"):
+        content = BytesIO()
+        figure.savefig(content, format=suffix, metadata={"CreationDate": None})
+        write_whole(join(folder, f"{name}.{suffix}"), content.getvalue())
+        figure.set_layout_engine("none")  # Laying out takes as long as drawing: do it once.
+    return content.getvalue()

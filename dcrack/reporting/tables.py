@@ -1,0 +1,110 @@
+"""The rows of the report's tables, as text."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from dcrack.calibration.run_folder import Run
+from dcrack.model.parameters import UNITS
+from dcrack.reporting.quantities import QUANTITIES, Quantity
+from dcrack.store.sections import REASONS
+from dcrack.units import format_length
+
+_MEANINGS = {
+    "c_W1": "size of the cracks of family 1",
+    "k_W1": "Weibull shape of that size",
+    "c_P1": "number of the cracks of family 1",
+    "c_W2": "size of the cracks of family 2",
+    "k_W2": "Weibull shape of that size",
+    "c_P2": "number of the cracks of family 2",
+    "k_Gamma": "Gamma shape of the width",
+    "theta_Gamma": "Gamma scale of the width",
+    "c_dim": "larger particles: more cracks (1) or larger ones (0)",
+    "core_preference": "cracks start at the core (+) or the surface (−)",
+}
+
+
+class QuantityRow(NamedTuple):
+    """A text is empty where the run has no such figure."""
+
+    quantity: Quantity
+    value: str = ""
+    interval: str = ""
+    library: str = ""
+    library_error: str = ""
+    truth: str = ""
+
+
+class ParameterRow(NamedTuple):
+    name: str
+    meaning: str
+    unit: str
+    values: list[str]
+    """One for each population."""
+    interval: str
+    remark: str
+
+
+def quantity_rows(
+    uncertainty: Mapping[str, Any] | None,
+    analysis: xr.Dataset | None,
+    truth: Mapping[str, float] | None,
+) -> list[QuantityRow]:
+    fitted = uncertainty["quantities"] if uncertainty else {}
+    rows = []
+    for name, quantity in QUANTITIES.items():
+        row = QuantityRow(quantity)
+        if fit := fitted.get(name):
+            interval = quantity.interval(fit["low"], fit["high"])
+            row = row._replace(value=quantity.number(fit["value"]), interval=interval)
+        if analysis is not None:
+            column = analysis[name].to_series()
+            error = quantity.number(column.sem(), like=column.mean())
+            row = row._replace(library=quantity.number(column.mean()), library_error=error)
+        if truth and name in truth:
+            row = row._replace(truth=quantity.number(truth[name]))
+        if row.value or row.library:
+            rows.append(row)
+    return rows
+
+
+def library_facts(analysis: xr.Dataset | None) -> str:
+    """Such as '24 particles of 8 µm'."""
+    if analysis is None:
+        return ""
+    diameters = analysis["diameter"].values
+    sizes = format_length(float(f"{diameters.mean():.2g}"))
+    if diameters.max() > 1.1 * diameters.min():
+        sizes = f"{diameters.min():.1f} to {diameters.max():.1f} µm"
+    return f"{len(diameters):,} particle{'s' * (len(diameters) > 1)} of {sizes}"
+
+
+def parameter_rows(run: Run) -> list[ParameterRow]:
+    intervals = (run.record["uncertainty"] or {}).get("parameters", {})
+    rows = []
+    for name, unit in UNITS.items():
+        values = [f"{getattr(each.parameters, name):.3g}" for each in run.model.populations]
+        interval, remark = "", ""
+        if (each := intervals.get(name)) and each["fixed"]:
+            remark = "fixed"
+        elif each:
+            interval = f"{each['low']:.3g} to {each['high']:.3g}"
+            remark = "" if each["determined"] else "not determined"
+        unit = "" if unit == "1" else unit
+        rows.append(ParameterRow(name, _MEANINGS[name], unit, values, interval, remark))
+    return rows
+
+
+def image_rows(sections: xr.Dataset) -> list[list[Any]]:
+    """Each image's name, how it was read, and its counts of kept and dropped particles."""
+    kept = Counter(sections["image_index"].values.tolist())
+    columns = (sections[f"dropped_{name}"].values.tolist() for name in ("image_index", "reason"))
+    dropped = Counter(zip(*columns, strict=True))
+    columns = (sections[f"image_{name}"].values for name in ("name", "read_as", "pixel_size"))
+    return [
+        [name, read_as, format_length(pixel_size), kept[index]]
+        + [dropped[index, reason] for reason in REASONS.values()]
+        for index, (name, read_as, pixel_size) in enumerate(zip(*columns, strict=True))
+    ]

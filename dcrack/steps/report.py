@@ -1,0 +1,85 @@
+"""The step `report`: one page that shows a run."""
+
+import os
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from dcrack.calibration.run_folder import Run, open_run
+from dcrack.cluster.connect import Cluster
+from dcrack.errors import DcrackError
+from dcrack.method import METHODS
+from dcrack.reporting.document import FIGURES_NAME, PAGE_NAME, Findings, write_report
+from dcrack.reporting.validation import read_validation
+from dcrack.steps.validate import validate
+from dcrack.store.analysis import default_location, open_analysis
+from dcrack.store.files import Location, exists, join
+from dcrack.store.library import Library
+from dcrack.store.lock import hold_lock
+
+LIBRARY_NAME = "library.zarr"
+LIBRARY_PARTICLES = 24
+
+
+@dataclass(frozen=True)
+class Report:
+    page: Path
+    figures: list[Path]
+    """The PDF files. Each has a PNG of the same name beside it."""
+    verdict: str
+    """That of the validation: 'pass', 'close' or 'fail'."""
+    missing: list[str]
+    """The commands that would add a library's distributions to the page, if it lacks them."""
+
+
+def report(
+    run: Location,
+    *,
+    library: Location | None = None,
+    workers: int | None = None,
+    cluster: Cluster = None,
+) -> Report:
+    """Write a run's report.html, which needs no other file, and its figures in `figures`.
+
+    A run that has not been validated is validated first.
+
+    Args:
+        run: The folder of a finished calibration.
+        library: An analyzed library of the run's model; by default library.zarr in the run.
+        workers: The number of workers, should the validation be missing.
+        cluster: Where a missing validation is computed; on a local cluster by default.
+    """
+    fitted = open_run(run)
+    analysis, missing = _find_analysis(fitted, library)
+    with hold_lock(fitted.folder):
+        validation = read_validation(fitted) or validate(run, workers=workers, cluster=cluster)
+        names = write_report(Findings(fitted, validation, analysis, missing))
+    figures = [fitted.folder / FIGURES_NAME / f"{name}.pdf" for name in names]
+    return Report(fitted.folder / PAGE_NAME, figures, validation.verdict, missing)
+
+
+def _find_analysis(run: Run, given: Location | None) -> tuple[xr.Dataset | None, list[str]]:
+    """The library's 3D descriptors, or else the commands that make them and show them."""
+    # The page is passed around, so it names the run as seen from the folder above it.
+    name = run.folder.name
+    shown = f"{name}/{LIBRARY_NAME}" if given is None else os.fspath(given)
+    commands = [["analyze", shown], ["report", name, *(["--library", shown] if given else [])]]
+    location = given or join(run.folder, LIBRARY_NAME)
+    if given is None and not exists(join(location, "zarr.json")):
+        size = ["--diameter", f"{run.record['reference_diameter']:g}um"]
+        commands.insert(
+            0, ["generate", name, "--count", str(LIBRARY_PARTICLES), *size, "--out", shown]
+        )
+    elif Library(location).recipe.model != run.model:
+        raise DcrackError(
+            f"{location} was generated from another model than that of {run.folder}. Give a "
+            "--library that was generated from this run."
+        )
+    for method in (run.record["method"], *METHODS):
+        if exists(join(results := default_location(location, method), "zarr.json")):
+            analysis = open_analysis(results)
+            if analysis.sizes["particle"]:
+                return analysis, []
+    return None, [shlex.join(["dcrack", *command]) for command in commands]

@@ -1,0 +1,140 @@
+"""The step `run`: all steps from images to the report, on one cluster."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dcrack.calibration.plan import read_limits, read_sizes
+from dcrack.calibration.run_folder import open_run
+from dcrack.calibration.search import OPTIMIZERS
+from dcrack.cluster.connect import Cluster, connect
+from dcrack.errors import DcrackError, check_at_least, check_choice, import_extra
+from dcrack.method import method_named
+from dcrack.model.pristine import PristineSettings
+from dcrack.reporting.validation import FEWEST_PARTICLES, PARTICLES, Validation
+from dcrack.steps.analyze import analyze
+from dcrack.steps.calibrate import Calibration, calibrate
+from dcrack.steps.generate import generate
+from dcrack.steps.prepare import File, prepare
+from dcrack.steps.report import LIBRARY_NAME, LIBRARY_PARTICLES, Report, report
+from dcrack.steps.validate import validate
+from dcrack.store.files import Location, is_url, join
+from dcrack.store.lock import hold_lock
+from dcrack.units import Length, parse_length
+
+SECTIONS_NAME = "sections.zarr"
+
+
+@dataclass(frozen=True)
+class Results:
+    """What each step returned."""
+
+    sections: xr.Dataset
+    calibration: Calibration
+    validation: Validation
+    analysis: xr.Dataset
+    report: Report
+
+
+def run(
+    images: File | Sequence[File],
+    *,
+    out: Location,
+    count: int = LIBRARY_PARTICLES,
+    diameter: Length | None = None,
+    voxel_size: Length | None = None,
+    geometry_only: bool = False,
+    maps: bool = False,
+    validation_count: int = PARTICLES,
+    seed: int = 0,
+    method: str = "default",
+    workers: int | None = None,
+    cluster: Cluster = None,
+    **options: Any,
+) -> Results:
+    """Prepare the images, calibrate, validate, generate and analyze a library, and report.
+
+    The same call resumes where an earlier one stopped, and a larger `count` extends the library.
+
+    Args:
+        images: Image files, or folders of them.
+        out: The folder for everything; the page is its report.html.
+        count: The number of particles in the library.
+        diameter: Theirs. It and `reference_diameter` stand in for each other, and both default to
+            D50, so that the library can be read beside the calibration's intervals.
+        voxel_size: The library's; by default the model's.
+        geometry_only: Store no voxels in the library.
+        maps: Also store the path lengths of every voxel.
+        validation_count: The number of particles that the validation simulates.
+        seed: The seed of all random numbers.
+        method: "default", or "paper" for the method as printed.
+        workers: The number of workers; one for each core by default.
+        cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
+        **options: Any option of `prepare` or `calibrate`, such as `pixel_size` or `grain_size`.
+    """
+    preparing, fitting = _options_of(prepare, options), _options_of(calibrate, options)
+    for name in options:
+        check_choice("option", name, [*preparing, *fitting])
+    check_out(out)
+    check_at_least("--count", count, 1)
+    check_at_least("--validation-count", validation_count, FEWEST_PARTICLES)
+    for flag, length in (("--diameter", diameter), ("--voxel-size", voxel_size)):
+        if length is not None:
+            parse_length(length, flag)
+    if method_named(method).grid_paths:
+        import_extra("dijkstra3d", "paper")
+    fitting |= {"seed": seed, "method": method}
+    if fitting["reference_diameter"] is None:
+        fitting["reference_diameter"] = diameter
+    _check_fitting(fitting)
+
+    store, library = join(out, SECTIONS_NAME), join(out, LIBRARY_NAME)
+    with hold_lock(out), connect(cluster, workers) as client:
+        sections = prepare(images, out=store, **preparing, cluster=client)
+        calibration = calibrate(store, out=out, **fitting, cluster=client)
+        validation = validate(out, count=validation_count, seed=seed, cluster=client)
+        generate(
+            out,
+            count=count,
+            out=library,
+            diameter=diameter or open_run(out).record["reference_diameter"],
+            voxel_size=voxel_size,
+            geometry_only=geometry_only,
+            seed=seed,
+            cluster=client,
+        )
+        analysis = analyze(library, maps=maps, method=method, cluster=client)
+    return Results(sections, calibration, validation, analysis, report(out))
+
+
+def check_out(out: Location) -> None:
+    if is_url(out):
+        raise DcrackError(f"--out is the URL {out}. Give a folder that the workers share.")
+
+
+def _options_of(step: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The step's own options, each as given or by default."""
+    shared = inspect.signature(run).parameters
+    return {
+        name: given.get(name, parameter.default)
+        for name, parameter in inspect.signature(step).parameters.items()
+        if parameter.kind is parameter.KEYWORD_ONLY and name not in shared
+    }
+
+
+def _check_fitting(options: Mapping[str, Any]) -> None:
+    """Refuse now what `calibrate` would refuse only once the images are prepared."""
+    check_choice("optimizer", options["optimizer"], OPTIMIZERS)
+    for name, lowest in {"seed": 0, "max_evaluations": 1, "pool_size": 2, "particles": 2}.items():
+        check_at_least(f"--{name.replace('_', '-')}", options[name], lowest)
+    read_limits(options["fix"], options["bounds"], options["core_preference"])
+    if options["sizes"] or options["lognormal"]:
+        read_sizes(options["sizes"], options["lognormal"], np.empty(0))
+    if options["reference_diameter"] is not None:
+        parse_length(options["reference_diameter"], "--reference-diameter")
+    grain_size = parse_length(options["grain_size"], "--grain-size")
+    PristineSettings(grain_size, options["grain_spread"], options["roughness"], options["surface"])

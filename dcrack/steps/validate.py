@@ -1,0 +1,59 @@
+"""The step `validate`: does the fitted model reproduce descriptors that it never saw?"""
+
+from dcrack.calibration.run_folder import open_run
+from dcrack.cluster.connect import Cluster, connect
+from dcrack.errors import check_at_least, check_choice, warn
+from dcrack.method import METHODS
+from dcrack.reporting.validation import (
+    FEWEST_PARTICLES,
+    PARTICLES,
+    Validation,
+    compute_validation,
+    read_validation,
+    write_validation,
+)
+from dcrack.store.files import Location
+from dcrack.store.lock import hold_lock
+
+
+def validate(
+    run: Location,
+    *,
+    count: int = PARTICLES,
+    seed: int = 0,
+    method: str | None = None,
+    workers: int | None = None,
+    cluster: Cluster = None,
+) -> Validation:
+    """Compare six held-out descriptors of the measured sections and of fresh simulated ones.
+
+    The result is kept in the run's validation.json. The same call returns it at once, and a call
+    with other settings replaces it.
+
+    Args:
+        run: The folder of a finished calibration.
+        count: How many particles to simulate. Each is cut 27 times.
+        seed: The seed of all random numbers.
+        method: By default the calibration's. "paper" cuts at 10%, ..., 90% of a particle and does
+            not denoise the simulated sections.
+        workers: The number of workers; one for each core by default.
+        cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
+
+    Returns:
+        The overall `verdict`, and in `descriptors` the `distance`, `noise`, `noise_limit` and
+        `verdict` of each. A model that does not fit gives "fail", not an exception.
+    """
+    check_at_least("--count", count, FEWEST_PARTICLES)
+    check_at_least("--seed", seed, 0)
+    fitted = open_run(run)
+    settings = (count, seed, method or fitted.record["method"])
+    check_choice("method", settings[-1], METHODS)
+    with hold_lock(fitted.folder):
+        result = read_validation(fitted)
+        if result is None or (result.count, result.seed, result.method) != settings:
+            with connect(cluster, workers) as client:
+                result = compute_validation(client, fitted, *settings)
+            write_validation(fitted, result)
+    for caveat in result.caveats():
+        warn(caveat)
+    return result

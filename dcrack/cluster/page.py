@@ -100,7 +100,7 @@ class _Page:
 
     def _show_curves(self, curves: dict[str, Any]) -> None:
         if self._needs_plots("curves", curves):
-            self._curves = {name: ColumnDataSource(name=f"curve {name}") for name in curves}
+            self._curves = {name: _source(name, "x", "measured", "simulated") for name in curves}
             plots = [_figure(name, 200) for name in curves]
             for plot, source in zip(plots, self._curves.values(), strict=True):
                 for key, colour in (("measured", _ORANGE), ("simulated", _BLUE)):
@@ -112,7 +112,9 @@ class _Page:
 
     def _show_sections(self, sections: list[dict[str, Any]]) -> None:
         if self._needs_plots("sections", map(str, range(len(sections)))):
-            self._sections = [ColumnDataSource(name=f"section {n}") for n in range(len(sections))]
+            self._sections = [
+                _source(f"section {n}", "image", "dh", "dw") for n in range(len(sections))
+            ]
             plots = [_section_plot(source) for source in self._sections]
             self._rows["sections"].children = _grid("Simulated sections", plots, 6)
         for source, section in zip(self._sections, sections, strict=True):
@@ -128,6 +130,10 @@ def _progress_html(progress: dict[str, Any]) -> str:
         f"<progress value='{progress['fraction']:.4f}' style='width: 320px'></progress> "
         f"<span style='font-size: 15px'>{html.escape(progress['figures'])}</span>"
     )
+
+
+def _source(name: str, *columns: str) -> ColumnDataSource:
+    return ColumnDataSource({key: [] for key in columns}, name=name)
 
 
 def _figure(title: str, height: int, **options: Any) -> Any:

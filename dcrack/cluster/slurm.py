@@ -3,13 +3,16 @@
 import math
 import shlex
 import shutil
+import signal
 import socket
 import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 
 import psutil
 from distributed import Security
@@ -24,7 +27,7 @@ from dcrack.errors import DcrackError, import_extra, warn
 
 @contextmanager
 def slurm_cluster(settings: Slurm) -> Iterator[Backend]:
-    import_extra("dask_jobqueue", "slurm")
+    _jobqueue()
     if shutil.which("sbatch") is None:
         raise DcrackError("sbatch is not on the PATH. Run dcrack on a node of the SLURM cluster.")
     host = _scheduler_host(settings)
@@ -75,7 +78,7 @@ def job_script(settings: Slurm, name: str, address: str, key_options: list[str])
         *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
         *key_options,
     ]
-    job = import_extra("dask_jobqueue.slurm", "slurm").SLURMJob(
+    job = _jobqueue().slurm.SLURMJob(
         scheduler=address,
         name='"job-$SLURM_JOB_ID"',
         job_name=name,
@@ -96,6 +99,17 @@ def job_script(settings: Slurm, name: str, address: str, key_options: list[str])
         worker_extra_args=[shlex.quote(option) for option in options],
     )
     return job.job_script()
+
+
+@cache
+def _jobqueue() -> ModuleType:
+    """Importing dask-jobqueue makes Ctrl-C exit with status 0, which is undone here."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        return import_extra("dask_jobqueue", "slurm")
+    finally:
+        if signal.getsignal(signal.SIGINT) is not handler:
+            signal.signal(signal.SIGINT, handler)
 
 
 def _retirement(settings: Slurm) -> tuple[float, float]:

@@ -37,7 +37,7 @@ class _Job:
 
 
 class Calibrate(_Job):
-    size = 80
+    size = 60
 
     def __init__(self, folder):
         super().__init__(folder)
@@ -45,7 +45,7 @@ class Calibrate(_Job):
         write_small_sections(self.sections)
 
     def options(self):
-        return ["--pool-size", 6, "--particles", 8, "--max-evaluations", self.size]
+        return ["--pool-size", 4, "--particles", 8, "--max-evaluations", self.size]
 
     def command(self, out, *options):
         return [DCRACK, "calibrate", self.sections, "--out", out, *self.options(), *options]

@@ -75,7 +75,7 @@ def test_a_cluster_file_starts_the_same_processes_as_the_job(manifests, role):
 
 
 def test_the_jobs_commands_complete_a_calibration(manifests, calibration, start, tmp_path):
-    """As they stand, in a network that has only loopback, since the pods listen on all of theirs."""
+    """Unchanged, so in a network with only loopback: pods listen on all their interfaces."""
     network = f"{program('ip')} link set lo up && echo ready && exec sleep 600"
     holder = start(*namespaces("--net"), "sh", "-c", network)
     holder.until(lambda: "ready" in holder.output)

@@ -45,10 +45,10 @@ def test_the_plots_of_a_local_calibration_update(page, calibration, start, tmp_p
     endless = "--optimizer", "cma-es", "--max-evaluations", 100_000, "--workers", 1
     driver = start(*calibration.command(tmp_path / "out", *endless))
     page.goto(dashboard(driver))
-    points = f"{MODEL.format('trace')}?.data.loss.length"
+    points = f"{MODEL.format('trace')}?.data.loss?.length"
     seen = page.wait_for_function(points).json_value()
     page.wait_for_function(f"{points} > {seen}")
-    page.wait_for_function(f"{MODEL.format('section 0')}?.data.image.length")
+    page.wait_for_function(f"{MODEL.format('section 0')}?.data.image?.length")
     page.get_by_text("per second").or_(page.get_by_text("per minute")).wait_for()
     assert page.get_by_text("Descriptors").is_visible()
     assert page.evaluate(f"{MODEL.format('trace')}.data.c_dim.length") > seen

@@ -3,12 +3,15 @@ import re
 import signal
 import subprocess
 import sys
+from importlib.util import find_spec
+from itertools import pairwise
 
 import pytest
 
 from dcrack.cluster.cluster_file import Slurm
+from dcrack.cluster.slurm import job_script
 from tests.cluster.one_node_slurm import one_node_slurm
-from tests.cluster.support import PROGRAMS, ROOT, package, wait_until
+from tests.cluster.support import PROGRAMS, ROOT, unavailable, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -27,9 +30,14 @@ with stopping_on_signals(), connect("cluster.toml", None) as client:
 """
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _jobqueue_is_installed():
+    if not find_spec("dask_jobqueue"):  # Importing it would take over Ctrl-C.
+        unavailable("dask-jobqueue is not installed: it comes with the dev extra")
+
+
 @pytest.fixture(scope="module")
 def slurm():
-    package("dask_jobqueue")
     with one_node_slurm() as running:
         yield running
 
@@ -122,9 +130,6 @@ def test_the_driver_job_is_requeued_and_resumes(slurm, calibration, tmp_path):
 
 
 def test_a_path_stays_one_word_in_the_job_script(tmp_path):
-    package("dask_jobqueue")
-    from dcrack.cluster.slurm import job_script
-
     python = tmp_path / "my $env; (1)" / "python"
     python.parent.mkdir()
     python.write_text('#!/bin/sh\nprintf "%s\\n" "$OMP_NUM_THREADS" "$@"')
@@ -133,6 +138,6 @@ def test_a_path_stays_one_word_in_the_job_script(tmp_path):
     script = job_script(settings, "name", "tls://127.0.0.1:1", ["--tls-key", "/a b/$c"])
     words = subprocess.check_output(["bash", "-c", script], text=True).splitlines()
     assert words[0] == "1"
-    following = dict(zip(words, words[1:], strict=False))
+    following = dict(pairwise(words))
     assert following["--tls-key"] == "/a b/$c"
     assert (following["--lifetime"], following["--lifetime-stagger"]) == ("6300s", "300s")

@@ -5,7 +5,7 @@ of line. The lines run in the 13 directions that join the corners of a cube.
 """
 
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -28,10 +28,32 @@ def _area_weights() -> np.ndarray:
     return weights
 
 
+@cache
+def _curvature_weights() -> np.ndarray:
+    """2π times the Euler number of the sections across an axis, as a mean over the three axes."""
+    corners = np.arange(256)[:, None] >> np.arange(8) & 1
+    weights = np.zeros(256)
+    for bit, side in product((1, 2, 4), (False, True)):
+        face = corners[:, [corner for corner in range(8) if bool(corner & bit) == side]]
+        filled = face.sum(axis=1)
+        diagonal = (filled == 2) & (face[:, 0] == face[:, 3])
+        weights += ((filled == 1) - 2 * diagonal - (filled == 3)) / 4
+    return 2 * np.pi * weights / 6
+
+
+def _weighted(body: np.ndarray, weights: np.ndarray) -> float:
+    counts = count_configurations(np.ascontiguousarray(body, bool).view(np.uint8))
+    return float(np.sum(counts * weights))
+
+
 def surface_area(body: np.ndarray) -> float:
     """Of a boolean volume, in squared voxel lengths. Where the frame cuts it is no surface."""
-    counts = count_configurations(np.ascontiguousarray(body, bool).view(np.uint8))
-    return float(np.sum(counts * _area_weights()))
+    return _weighted(body, _area_weights())
+
+
+def mean_curvature_integral(body: np.ndarray) -> float:
+    """Over the surface of a boolean volume that has no preferred direction, in voxel lengths."""
+    return _weighted(body, _curvature_weights())
 
 
 def relative_surface_area(phases: np.ndarray) -> float:

@@ -73,9 +73,9 @@ def _exact_paths(phases: np.ndarray, wet: np.ndarray) -> Paths:
     yield "open_tau_liquid", distances(wet), depths
     clearance = distances(phases != SOLID)
     yield "tau_liquid", clearance, depths
-    room = free_room(phases, clearance)
+    room = free_room(phases, clearance, depths)
     del clearance
-    yield "tau_solid", geodesic_lengths(phases, depths, nearest, room), depths
+    yield "tau_solid", geodesic_lengths(depths, nearest, room), depths
 
 
 def _grid_paths(phases: np.ndarray, wet: np.ndarray) -> Paths:

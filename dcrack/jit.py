@@ -1,9 +1,13 @@
 """The numba options of every kernel."""
 
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import locket
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,9 +19,27 @@ def kernel(function: Function) -> Function:
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # A read-only install, and no writable cache folder either.
         return cast(Function, numba.njit(**options)(function))
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        _take_turns(dispatcher, f"{function.__module__}.{function.__name__}.lock")
+    return cast(Function, dispatcher)
+
+
+def _take_turns(dispatcher: Any, lock_name: str) -> None:
+    """One process compiles a kernel, while the others wait and then find it in the cache."""
+    load_or_compile = dispatcher.compile
+
+    def in_turn(signature: Any) -> Any:
+        # numba's own lock comes first, or two threads could each hold what the other needs.
+        with global_compiler_lock, ExitStack() as stack:
+            with suppress(OSError, locket.LockError):  # Not every file system has locks.
+                path = Path(dispatcher.stats.cache_path, lock_name)
+                stack.enter_context(locket.lock_file(str(path), timeout=120))
+            return load_or_compile(signature)
+
+    dispatcher.compile = in_turn
 
 
 def inline(function: Function) -> Function:

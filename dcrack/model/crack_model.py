@@ -10,6 +10,7 @@ from dcrack.model.parameters import CrackParameters
 from dcrack.model.particle import Particle
 from dcrack.model.pristine import Pristine, PristineSettings
 from dcrack.model.streams import Purpose, kernel_key, stream, substream
+from dcrack.units import parse_length
 
 VOXEL_SIZE = 0.036
 
@@ -33,6 +34,7 @@ class CrackModel:
 
     def __post_init__(self) -> None:
         check_choice("normal rule", self.normal_rule, NORMAL_RULES)
+        parse_length(self.voxel_size, "voxel_size")
         shares = [population.share for population in self.populations]
         if not (abs(sum(shares) - 1) < 1e-6 and min(shares) > 0):
             raise DcrackError(f"The populations' shares are {shares}. Make them add up to 1.")

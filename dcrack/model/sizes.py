@@ -58,7 +58,7 @@ class SizeDistribution:
             above = slabs @ np.exp(-(scores**2) / 2)
             return float(-counts @ np.log(-np.diff(above) / (above[0] + 1e-300) + 1e-9))
 
-        start = [math.log(np.median(diameters) * 1.1), 0.3]
+        start = [math.log(np.median(diameters)), 0.3]
         bounds = [(math.log(edges[0]), math.log(edges[-1])), (0.03, 0.8)]
         best = optimize.minimize(
             negative_log_likelihood, start, method="Nelder-Mead", bounds=bounds

@@ -1,11 +1,11 @@
 """Exact Euclidean distances between voxel centres, in voxels.
 
-The `edt` package takes three times as long and does not say which voxel is nearest.
+The `edt` package takes several times as long and does not say which voxel is nearest.
 """
 
 import numpy as np
 
-from dcrack.descriptors.distances_kernels import FAR, transform
+from dcrack.descriptors.distances_kernels import FAR, transform_by_envelopes, transform_by_shifts
 
 LONGEST_SIDE = FAR - 1
 MOST_VOXELS = 2**31 - 1
@@ -13,19 +13,20 @@ MOST_VOXELS = 2**31 - 1
 
 def distances(targets: np.ndarray) -> np.ndarray:
     """From each voxel to the nearest of `targets`, of which there must be one."""
-    return _transform(targets, 1)[0]
+    squared = np.empty(targets.shape, np.int32)
+    transform_by_shifts(np.ascontiguousarray(targets, bool), squared)
+    return _root(squared)
 
 
 def nearest_targets(targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distances, and the flat index of the target at which each ends."""
-    return _transform(targets, len(targets))
+    squared, nearest = np.empty(targets.shape, np.int32), np.empty(targets.shape, np.int32)
+    transform_by_envelopes(np.ascontiguousarray(targets, bool), squared, nearest)
+    return _root(squared), nearest
 
 
-def _transform(targets: np.ndarray, kept_layers: int) -> tuple[np.ndarray, np.ndarray]:
-    squared = np.empty(targets.shape, np.int32)
-    nearest = np.empty((kept_layers, *targets.shape[1:]), np.int32)
-    transform(np.ascontiguousarray(targets, bool), squared, nearest)
+def _root(squared: np.ndarray) -> np.ndarray:
     lengths = squared.view(np.float32)  # Layer by layer and in place, to save a volume.
     for layer in range(len(squared)):
-        lengths[layer] = np.sqrt(squared[layer].astype(np.float32))
-    return lengths, nearest
+        np.sqrt(squared[layer].astype(np.float32), out=lengths[layer])
+    return lengths

@@ -6,6 +6,8 @@ lie in the shadow of a crack, and only they are searched, by Lazy Theta* (Nash, 
 voxels that are joined by their faces, so it cannot leak through a diagonal wall.
 """
 
+from collections import deque
+
 import numpy as np
 
 from dcrack.descriptors.geodesics_kernels import (
@@ -63,13 +65,12 @@ def _fill_shadows(field: Field) -> None:
     fringe = _indices(states == WAITING)
     anchor_at_neighbours(field, fringe)
     fringe = fringe[np.isfinite(lengths[fringe])]
-    fringe = fringe[np.argsort(lengths[fringe])]
-    fringe_lengths = lengths[fringe]
-    front, taken, level = fringe[:0], 0, np.float32(0)
-    while len(front) or taken < len(fringe):
+    rounds = (lengths[fringe] / _STRIDE).astype(np.uint16)
+    arrivals = deque(np.split(fringe[rounds.argsort(stable=True)], np.bincount(rounds).cumsum()))
+    front, level = fringe[:0], 0.0
+    while len(front) or arrivals:
         level += _STRIDE
-        reached = fringe[taken : np.searchsorted(fringe_lengths, level)]
-        taken += len(reached)
+        reached = arrivals.popleft() if arrivals else front[:0]
         reached = reached[states[reached] == WAITING]
         states[reached] = CHECKED
         front = np.sort(np.concatenate([front, reached]))  # In order, memory is read faster.

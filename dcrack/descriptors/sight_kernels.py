@@ -18,7 +18,15 @@ CLEAR = 128
 _BESIDE_CRACK = 4
 _ROUNDING = 3
 """Two voxels of a line can lie √2 farther apart than the points that they stand for."""
-_TOGETHER = 256
+_PLACES = 16
+_ONE = 1 << _PLACES
+
+# Lines are followed side by side, so that the compiler can use vector instructions. It only does so
+# if all their fields lie in one array, at offsets that it knows.
+_LANES, _FIELDS = 32, 14
+_VOXEL, _END, _ROOM, _STEPS, _DONE, _GOING, _DOUBT = range(0, 7 * _LANES, _LANES)
+_SLOPE_Z, _SLOPE_Y, _SLOPE_X, _PACE = range(7 * _LANES, 11 * _LANES, _LANES)
+_MOVE_Z, _MOVE_Y, _MOVE_X = range(11 * _LANES, _FIELDS * _LANES, _LANES)
 
 Point = tuple[int, int, int]
 
@@ -42,17 +50,6 @@ def can_step(room: np.ndarray, start: int, a: int, b: int, c: int) -> bool:
     )
 
 
-@inline
-def _moves(shape: Point, slopes: Point, step: int) -> Point:
-    """The flat offsets along each axis after `step` steps. Slopes have 32 binary places."""
-    half = 1 << 31
-    return (
-        (step * slopes[0] + half >> 32) * shape[1] * shape[2],
-        (step * slopes[1] + half >> 32) * shape[2],
-        step * slopes[2] + half >> 32,
-    )
-
-
 @kernel
 def measure_room(
     phases: np.ndarray, clearance: np.ndarray, depths: np.ndarray, room: np.ndarray
@@ -63,48 +60,79 @@ def measure_room(
         room[voxel] = 0 if phases[voxel] == CRACK else halves + CLEAR * is_clear
 
 
+@inline
+def _split(shape: Point, voxel: int) -> tuple[float, float, float]:
+    """`point_of` in floats, which vector instructions can divide."""
+    line = np.floor((voxel + 0.5) * (1 / shape[2]))
+    z = np.floor((line + 0.5) * (1 / shape[1]))
+    return z, line - z * shape[1], voxel - line * shape[2]
+
+
+@kernel
+def _aim(shape: Point, lines: np.ndarray) -> None:
+    for at in range(_LANES):
+        here, there = _split(shape, lines[_VOXEL + at]), _split(shape, lines[_END + at])
+        dz, dy, dx = there[0] - here[0], there[1] - here[1], there[2] - here[2]
+        steps = max(abs(dz), abs(dy), abs(dx))
+        share = _ONE / steps
+        lines[_SLOPE_Z + at], lines[_SLOPE_Y + at] = np.int32(dz * share), np.int32(dy * share)
+        lines[_SLOPE_X + at], lines[_STEPS + at] = np.int32(dx * share), np.int32(steps)
+        lines[_PACE + at] = np.int32(_ONE / 2 * steps / math.sqrt(dz * dz + dy * dy + dx * dx))
+        lines[_DONE + at], lines[_GOING + at] = 0, 1
+
+
+@inline
+def _advance(slope: int, done: int, step: int) -> np.int32:
+    after, before = np.int32(step * slope + _ONE // 2), np.int32(done * slope + _ONE // 2)
+    return np.int32((after >> _PLACES) - (before >> _PLACES))
+
+
+@kernel
+def _move(shape: Point, lines: np.ndarray, enough: int) -> tuple[int, int]:
+    """Move every line on. Count those that still go, and those that moved beside a crack."""
+    going = doubtful = np.int32(0)
+    for at in range(_LANES):
+        flagged, done = lines[_ROOM + at], lines[_DONE + at]
+        spare = np.int32(flagged & ~CLEAR)
+        skip = np.int32(np.int32((spare - _ROUNDING) * lines[_PACE + at]) >> _PLACES)
+        step = np.int32(done + max(skip, np.int32(1)))
+        goes = (
+            (lines[_GOING + at] != 0)
+            & (step <= lines[_STEPS + at])
+            & (np.int32(flagged & enough) == 0)
+        )
+        step = step if goes else done
+        a = _advance(lines[_SLOPE_Z + at], done, step) * shape[1] * shape[2]
+        b = _advance(lines[_SLOPE_Y + at], done, step) * shape[2]
+        c = _advance(lines[_SLOPE_X + at], done, step)
+        lines[_MOVE_Z + at], lines[_MOVE_Y + at], lines[_MOVE_X + at] = a, b, c
+        lines[_VOXEL + at] += a + b + c
+        is_doubtful = goes & (spare < _BESIDE_CRACK)
+        lines[_DONE + at], lines[_GOING + at], lines[_DOUBT + at] = step, goes, is_doubtful
+        going, doubtful = np.int32(going + goes), np.int32(doubtful + is_doubtful)
+    return going, doubtful
+
+
 @kernel
 def in_sight(
     shape: Point, room: np.ndarray, starts: np.ndarray, ends: np.ndarray, enough: int
 ) -> np.ndarray:
-    """Whether each line reaches its end, or a voxel whose room has the bit `enough`.
-
-    Each step of a line waits for the last, so many lines take turns to keep the processor busy.
-    """
-    free = np.ones(len(starts), np.bool_)
-    lines = np.empty((_TOGETHER, 8), np.int64)
-    going, goes = np.empty(_TOGETHER, np.uint64), np.empty(_TOGETHER, np.bool_)
-    for first in range(0, len(starts), _TOGETHER):
-        count = min(_TOGETHER, len(starts) - first)
-        for line in range(count):
-            start = np.int64(starts[first + line])
-            here, there = point_of(shape, start), point_of(shape, ends[first + line])
-            dz, dy, dx = there[0] - here[0], there[1] - here[1], there[2] - here[2]
-            steps = max(abs(dz), abs(dy), abs(dx))
-            share = 2.0**32 / steps
-            lines[line, 0], lines[line, 1], lines[line, 2] = dz * share, dy * share, dx * share
-            lines[line, 3] = 2.0**31 * steps / math.sqrt(dz * dz + dy * dy + dx * dx)
-            lines[line, 4], lines[line, 5], lines[line, 6], lines[line, 7] = start, steps, 0, start
-            going[line] = line
-        while count:
-            for turn in range(count):
-                at = going[turn]
-                slopes, steps_per_room = (lines[at, 0], lines[at, 1], lines[at, 2]), lines[at, 3]
-                start, steps, done, voxel = lines[at, 4], lines[at, 5], lines[at, 6], lines[at, 7]
-                flagged = np.int64(room[np.uint64(voxel)])
-                spare = flagged & ~CLEAR
-                step = done + max((spare - _ROUNDING) * steps_per_room >> 32, 1)
-                goes_on = (step <= steps) & (flagged & enough == 0)
-                a, b, c = _moves(shape, slopes, step)
-                if goes_on & (spare < _BESIDE_CRACK):
-                    was = _moves(shape, slopes, done)
-                    goes_on = can_step(room, voxel, a - was[0], b - was[1], c - was[2])
-                    free[first + np.int64(at)] = goes_on
-                lines[at, 6], lines[at, 7] = step, start + a + b + c
-                goes[turn] = goes_on
-            kept = 0
-            for turn in range(count):
-                going[np.uint64(kept)] = going[turn]
-                kept += goes[turn]
-            count = kept
-    return free
+    """Whether each line reaches its end, or a voxel whose room has the bit `enough`."""
+    free = np.ones(len(starts) + _LANES, np.bool_)
+    lines = np.empty(_FIELDS * _LANES, np.int32)
+    for first in range(0, len(starts), _LANES):
+        for at in range(_LANES):
+            line = np.uint64(min(first + at, len(starts) - 1))
+            lines[_VOXEL + at], lines[_END + at] = starts[line], ends[line]
+        _aim(shape, lines)
+        going = _LANES
+        while going:
+            for at in range(_LANES):
+                lines[_ROOM + at] = room[np.uint32(lines[_VOXEL + at])]
+            going, doubtful = _move(shape, lines, enough)
+            for at in range(_LANES if doubtful else 0):
+                if lines[_DOUBT + at]:
+                    a, b, c = lines[_MOVE_Z + at], lines[_MOVE_Y + at], lines[_MOVE_X + at]
+                    is_free = can_step(room, lines[_VOXEL + at] - a - b - c, a, b, c)
+                    lines[_GOING + at] = free[first + at] = is_free
+    return free[: len(starts)]

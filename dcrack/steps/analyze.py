@@ -90,6 +90,8 @@ def analyze(
     library = Library(source)
     if phases is not None:
         raise DcrackError(f"{source} is a library, which knows its phases. Leave out --phases.")
+    if out is None and not library.is_writable():
+        raise DcrackError(f"{source} is read-only. Give --out, a folder for the results.")
     size, own_size = library.voxel_size(voxel_size), library.recipe.voxel_size
     out = out or analysis.default_location(source, method, None if size == own_size else size)
     job = _Job(library.location, absolute(out), size, method_named(method).grid_paths, maps)

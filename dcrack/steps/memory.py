@@ -5,6 +5,7 @@ import socket
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, islice
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,13 +86,15 @@ def stream_within(
     client: Client,
     budget: Budget,
     task: Callable[[int], Delayed],
-    indices: range,
-    needs: Sequence[float] | np.ndarray,
+    indices: Sequence[int],
+    needs: np.ndarray,
 ) -> Iterator[Any]:
     """Like `stream`, but particles that need more than their share run only a few at a time."""
-    at_once = max(1, int(min(budget.alone / max(np.max(needs), 1), len(indices))))
-    for large, run in groupby(indices, lambda index: needs[index - indices.start] > budget.each):
-        if not large:
-            yield from stream(client, map(task, run))
-        while batch := list(islice(run, at_once)):
-            yield from stream(client, map(task, batch))
+    at_once = max(1, int(min(budget.alone / max(needs.max(), 1), len(indices))))
+    for is_large, run in groupby(zip(indices, needs > budget.each, strict=True), itemgetter(1)):
+        tasks = (task(index) for index, _ in run)
+        if is_large:
+            while batch := list(islice(tasks, at_once)):
+                yield from stream(client, batch)
+        else:
+            yield from stream(client, tasks)

@@ -1,5 +1,6 @@
 """A library of virtual particles: their geometry, and unless it is geometry-only, their voxels."""
 
+import os
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from dcrack.model.drawing import SLICES, slice_shares
 from dcrack.model.particle import Particle
 from dcrack.model.phases import CRACK
 from dcrack.model.shell_kernels import DEGREE
-from dcrack.store.files import Location, absolute
+from dcrack.store.files import Location, absolute, is_url
 from dcrack.store.growing import (
     Contribution,
     GrowingStore,
@@ -167,6 +168,9 @@ class Library:
     def read(self, name: str, selection: Any = slice(None)) -> np.ndarray:
         with self._explaining_damage(name):
             return np.asarray(self._array(name)[selection])
+
+    def is_writable(self) -> bool:
+        return is_url(self.location) or os.access(self.location, os.W_OK)
 
     def voxel_size(self, wanted: Length | None) -> float:
         return self.recipe.voxel_size if wanted is None else parse_length(wanted, "--voxel-size")

@@ -1,0 +1,44 @@
+"""`dcrack export`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Argument, Option
+
+from dcrack.cli import options
+from dcrack.cli.output import show
+
+Library = Annotated[str, Argument(help="A library written by `dcrack generate`.")]
+Format = Annotated[
+    str, Option(help="tiff (ImageJ), taufactor, vti (ParaView, DAMASK), stl or pybamm.")
+]
+Out = Annotated[str, Option(help="Folder for the files.")]
+Particles = Annotated[str | None, Option(help="Which particles, such as 0-4,9; all by default.")]
+VoxelSize = Annotated[str | None, Option(help="Draw at this size, and not at the library's own.")]
+
+
+def command(
+    library: Library,
+    format: Format,
+    out: Out,
+    particles: Particles = None,
+    voxel_size: VoxelSize = None,
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    as_json: options.Json = False,
+    settings: options.Settings = None,
+) -> None:
+    """Write particles as files for ImageJ, TauFactor, ParaView, DAMASK, meshers or PyBaMM."""
+    from dcrack.steps.export import export
+
+    result = export(
+        library,
+        format=format,
+        out=out,
+        particles=particles,
+        voxel_size=voxel_size,
+        workers=workers,
+        cluster=cluster,
+    )
+    first, *others = result.files
+    show(asdict(result), as_json, f"{first} and {len(others):,} more" if others else first)

@@ -1,0 +1,20 @@
+"""PyBaMM's parameters for a cracked positive electrode particle."""
+
+import json
+
+
+def parameter_file(diameter: float, relative_surface_area: float, crack_side: float) -> bytes:
+    """Square cracks, as many as make PyBaMM's roughness equal the relative surface area.
+
+    The roughness is 1 + 2 × length × width × number per area. PyBaMM's length runs into the
+    particle and its width along the surface; neither is the opening of a crack.
+    """
+    side = crack_side * 1e-6
+    number = max(relative_surface_area - 1, 0) / (2 * side * side)
+    parameters = {
+        "Positive particle radius [m]": diameter / 2 * 1e-6,
+        "Positive electrode initial crack length [m]": side,
+        "Positive electrode initial crack width [m]": side,
+        "Positive electrode number of cracks per unit area [m-2]": number,
+    }
+    return f"{json.dumps(parameters, indent=2)}\n".encode()

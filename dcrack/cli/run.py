@@ -83,11 +83,13 @@ def command(
 
 def summarize(results: "Results") -> dict[str, Any]:
     """The main keys of every step, side by side."""
+    from dcrack.store.sections import REASONS
+
     calibration, analysis = results.calibration, analyze.summarize(results.analysis)
     found = results.sections.attrs
-    counts = ("sections", "duplicates", "truncated", "too_small", "excluded", "short", "long")
+    keys = ("sections", *REASONS, "short", "long", "pixel_size_um", "mean_section_porosity")
     return {
-        **{key: found[key] for key in (*counts, "pixel_size_um", "mean_section_porosity")},
+        **{key: found[key] for key in keys},
         **vars(calibration),
         "model": str(calibration.model),
         "validation": results.validation.summary(),

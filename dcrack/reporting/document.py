@@ -28,7 +28,7 @@ from dcrack.reporting.style import save
 from dcrack.reporting.truth import read_truth
 from dcrack.reporting.validation import Validation
 from dcrack.store.files import join, write_whole
-from dcrack.store.sections import open_sections
+from dcrack.store.sections import REASONS, open_sections
 from dcrack.units import format_length
 
 PAGE_NAME, FIGURES_NAME = "report.html", "figures"
@@ -78,6 +78,7 @@ def write_report(findings: Findings) -> list[str]:
         library=tables.library_facts(findings.analysis),
         remedy=findings.remedy,
         found=sections.attrs,
+        reasons=REASONS,
         images=tables.image_rows(sections),
         overlays=list(_overlays(run.sections_location, sections)),
         figures=figures,

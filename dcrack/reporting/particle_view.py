@@ -17,7 +17,7 @@ _TOWARD_EYE = np.array([0.48, 0.56, 0.675])
 _TOWARD_LIGHT = np.array([0.80, 0.17, 0.575])
 
 
-def cutaway(particle: Particle, pixels: int = 440) -> tuple[np.ndarray, float]:
+def cutaway(particle: Particle, pixels: int = 400) -> tuple[np.ndarray, float]:
     """An RGBA image of about that many pixels across, and its pixel size."""
     voxel_size = particle.diameter / pixels
     phases = particle.phases(voxel_size)
@@ -63,7 +63,8 @@ def _facing_voxels(phases: np.ndarray) -> np.ndarray:
     """The voxels with a free side toward the eye, which looks down from high z, y and x."""
     inside = phases > 0
     covered = inside[1:, :-1, :-1] & inside[:-1, 1:, :-1] & inside[:-1, :-1, 1:]
-    return np.argwhere(inside[:-1, :-1, :-1] & ~covered)
+    found = np.flatnonzero(inside[:-1, :-1, :-1] > covered)  # Much faster than argwhere.
+    return np.column_stack(np.unravel_index(found, covered.shape))
 
 
 def _grain_at(pristine: Pristine, points: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The figures that show numbers."""
 
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import cycle, groupby, islice
 
 import numpy as np
 import xarray as xr
@@ -24,6 +24,7 @@ from dcrack.reporting.style import (
     styled,
 )
 from dcrack.reporting.validation import Validation
+from dcrack.store.sections import REASONS
 
 _CURVES = {
     "two_point_crack": ("Two points in cracks", "distance", "probability"),
@@ -33,7 +34,7 @@ _CURVES = {
 }
 _RED = "#d6402b"
 _STAGE_COLOURS = {"search": MEASURED, "refine": "#7b52a1", "score": SIMULATED}
-_DROPPED_COLOURS = {"truncated": FAINT, "duplicate": MUTED, "too small": INK, "excluded": _RED}
+_DROPPED_COLOURS = (FAINT, MUTED, "#946200", "#7b52a1", _RED)
 _COUNTS = ("branching_points", "segment_count")
 _LIBRARY_PANELS = ("tau_liquid", "tau_solid", "specific_surface_area", "relative_surface_area")
 
@@ -42,11 +43,11 @@ _LIBRARY_PANELS = ("tau_liquid", "tau_solid", "specific_surface_area", "relative
 def section_sizes(sections: xr.Dataset) -> Figure:
     figure, (sizes, porosities) = panels(1, 2, 2.1)
     groups = {"kept": sections["diameter"].values}
-    for reason in _DROPPED_COLOURS:
+    for reason in REASONS.values():
         if (chosen := sections["dropped_reason"].values == reason).any():
             groups[reason] = sections["dropped_diameter"].values[chosen]
     largest = max(group.max() for group in groups.values())
-    colours = [_DROPPED_COLOURS.get(name, MEASURED) for name in groups]
+    colours = [MEASURED, *islice(cycle(_DROPPED_COLOURS), len(groups) - 1)]
     edges = np.arange(0, largest + CLASS_WIDTH, CLASS_WIDTH / 2)
     sizes.hist(list(groups.values()), edges, stacked=True, color=colours, label=list(groups))
     sizes.set(title="Particles found", xlabel="section diameter (µm)", ylabel="count")

@@ -20,8 +20,7 @@ WIDTH = 7.2
 
 _STYLE = {
     "font.size": 7,
-    "axes.titlesize": 7.5,
-    "axes.titleweight": "bold",
+    "axes.titlesize": 8.5,
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,

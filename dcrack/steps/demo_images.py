@@ -33,7 +33,7 @@ MODEL = CrackModel(
     PristineSettings(sizes=SizeDistribution(median=4.3, log_sigma=0.2)),
 )
 PIXEL_SIZE = 0.036
-IMAGES, PARTICLES_PER_IMAGE = 6, 60
+IMAGES, PARTICLES_PER_IMAGE = 6, 56
 
 _SHAPE = (950, 1500)
 _GREY_OF_PHASE = np.array([255, 128, 0], np.uint8)

@@ -82,15 +82,14 @@ def run(
     check_out(out)
     check_at_least("--count", count, 1)
     check_at_least("--validation-count", validation_count, FEWEST_PARTICLES)
-    for flag, length in (("--diameter", diameter), ("--voxel-size", voxel_size)):
-        if length is not None:
-            parse_length(length, flag)
+    if voxel_size is not None:
+        parse_length(voxel_size, "--voxel-size")
     if method_named(method).grid_paths:
         import_extra("dijkstra3d", "paper")
     fitting |= {"seed": seed, "method": method}
     if fitting["reference_diameter"] is None:
         fitting["reference_diameter"] = diameter
-    _check_fitting(fitting)
+    _check_early(fitting, diameter)
 
     store, library = join(out, SECTIONS_NAME), join(out, LIBRARY_NAME)
     with hold_lock(out), connect(cluster, workers) as client:
@@ -126,15 +125,20 @@ def _options_of(step: Callable[..., Any], given: Mapping[str, Any]) -> dict[str,
     }
 
 
-def _check_fitting(options: Mapping[str, Any]) -> None:
-    """Refuse now what `calibrate` would refuse only once the images are prepared."""
+def _check_early(options: Mapping[str, Any], diameter: Length | None) -> None:
+    """Refuse now what `calibrate` and `generate` would refuse only when their turn comes."""
     check_choice("optimizer", options["optimizer"], OPTIMIZERS)
     for name, lowest in {"seed": 0, "max_evaluations": 1, "pool_size": 2, "particles": 2}.items():
         check_at_least(f"--{name.replace('_', '-')}", options[name], lowest)
     read_limits(options["fix"], options["bounds"], options["core_preference"])
     if options["sizes"] or options["lognormal"]:
         read_sizes(options["sizes"], options["lognormal"], np.empty(0))
-    if options["reference_diameter"] is not None:
-        parse_length(options["reference_diameter"], "--reference-diameter")
     grain_size = parse_length(options["grain_size"], "--grain-size")
-    PristineSettings(grain_size, options["grain_spread"], options["roughness"], options["surface"])
+    shape = (options[name] for name in ("grain_spread", "roughness", "surface"))
+    pristine = PristineSettings(grain_size, *shape)
+    for flag, length in (
+        ("--diameter", diameter),
+        ("--reference-diameter", options["reference_diameter"]),
+    ):
+        if length is not None:
+            pristine.check_diameter(parse_length(length, flag))

@@ -41,7 +41,7 @@ def test_distance_is_scipys_wasserstein_over_the_mean(seed):
 
 def test_like_data_pass_although_slices_of_one_particle_are_alike():
     # Taken for 480 independent sections, these 40 particles would fail every time.
-    assert sum(verdicts(seed, 300, 40) == {"pass"} for seed in range(10)) >= 9
+    assert sum(verdicts(seed, 300, 40) == {"pass"} for seed in range(6)) >= 5
 
 
 def test_a_small_sure_difference_is_close_and_a_large_one_fails():

@@ -5,7 +5,6 @@ import sys
 import traceback
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -36,8 +35,7 @@ COMMANDS = (
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for name in COMMANDS:
-    if find_spec(f"dcrack.cli.{name}"):
-        app.command(name)(import_module(f"dcrack.cli.{name}").command)
+    app.command(name)(import_module(f"dcrack.cli.{name}").command)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,5 +1,6 @@
 """Ctrl-C and SIGTERM unwind the command, so that it stops its workers and frees its lock."""
 
+import os
 import signal
 import sys
 import threading
@@ -32,7 +33,7 @@ def stopping_on_signals() -> Iterator[None]:
         nonlocal deaf_until
         if unraisable.exc_type is KeyboardInterrupt:
             deaf_until = 0.0
-            threading.Timer(0.05, signal.raise_signal, [received]).start()
+            threading.Timer(0.05, os.kill, [os.getpid(), received]).start()
         elif not received:
             sys.__unraisablehook__(unraisable)
 

@@ -40,6 +40,7 @@ def kubernetes_cluster(settings: Kubernetes) -> Iterator[Backend]:
             namespace=settings.namespace,
             shutdown_on_close=True,
             asynchronous=True,
+            loop=runner.loop,
             quiet=True,
         )
         made.append(cluster)

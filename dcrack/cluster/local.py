@@ -40,7 +40,7 @@ class _Process:
     def __init__(self) -> None:
         self.has_joined = False
         self.log = tempfile.TemporaryFile()  # noqa: SIM115
-        # Workers import what the driver would import. Their own session keeps Ctrl-C from them.
+        # Workers import what the driver would import. A group of their own keeps Ctrl-C from them.
         search_path = os.pathsep.join(entry or os.curdir for entry in sys.path)
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "dcrack.cluster.local_worker"],
@@ -49,7 +49,7 @@ class _Process:
             stdout=self.log,
             stderr=self.log,
             env={**os.environ, **worker_environment(), "PYTHONPATH": search_path},
-            start_new_session=True,
+            process_group=0,
         )
 
     def join(self, address: str) -> None:

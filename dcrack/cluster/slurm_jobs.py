@@ -162,14 +162,14 @@ class _SlurmFailure(Exception):
 
 def _slurm(*command: str, script: str = "") -> str:
     try:
-        # In its own session, a Ctrl-C at the terminal cannot cut a cancellation short.
+        # In a group of its own, a Ctrl-C at the terminal cannot cut a cancellation short.
         finished = subprocess.run(
             command,
             input=script,
             capture_output=True,
             text=True,
             timeout=60,
-            start_new_session=True,
+            process_group=0,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise _SlurmFailure(f"{command[0]} failed: {error}") from error

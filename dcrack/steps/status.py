@@ -53,7 +53,7 @@ def status(run: Location) -> Status:
         )
     entries = read_journal(folder) if has_journal else []
     last = entries[-1] if entries else None
-    best_loss, parameters = _fitted(folder, last) if is_finished and last else _best(entries)
+    best_loss, parameters = _fitted(folder) if is_finished else _best(entries)
     planned = len(entries) if is_finished else max(last.planned, len(entries)) if last else None
     recent = entries if is_finished else entries[-_RECENT_EVALUATIONS:]
     seconds = sum(entry.seconds for entry in recent)
@@ -87,10 +87,9 @@ def _best(entries: list[Entry]) -> tuple[float | None, dict[str, float]]:
     return best.loss, best.parameters
 
 
-def _fitted(folder: Path, last: Entry) -> tuple[float, dict[str, float]]:
+def _fitted(folder: Path) -> tuple[float, dict[str, float]]:
     """Of a split calibration, the population that was fitted last."""
     record = read_model_file(folder)
-    populations = model_from_dict(record, folder).populations
-    fitted = next(each for each in populations if each.name == last.population)
-    scores = record.get("fits", {}).get(last.population, record)
+    fitted = model_from_dict(record, folder).populations[-1]
+    scores = record.get("fits", {}).get(fitted.name, record)
     return scores["loss"], fitted.parameters.as_dict()

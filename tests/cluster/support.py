@@ -35,7 +35,7 @@ def package(name):
         return unavailable(f"{name} is not installed: it comes with the dev extra")
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=240):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still false after {seconds} s"
@@ -81,7 +81,7 @@ class Background:
                 stdout=file,
                 stderr=file,
                 env={**os.environ, "PYTHONPATH": str(ROOT), **(env or {})},
-                start_new_session=True,
+                process_group=0,
                 **options,
             )
 

@@ -1,17 +1,21 @@
 """What clusters do to jobs, done to real processes. Each run ends with the undisturbed result."""
 
+import multiprocessing
 import random
 import signal
 import subprocess
+import sys
 import time
+from contextlib import contextmanager
 from itertools import count
 
 import pytest
 
 from dcrack.calibration.journal import JOURNAL_NAME
+from dcrack.cli.main import main
 from dcrack.errors import DcrackError
 from dcrack.store.lock import LOCK_NAME, hold_lock, is_locked
-from tests.cluster.support import is_alive, listening_hosts, namespaces, start_cluster, wait_until
+from tests.cluster.support import is_alive, listening_hosts, namespaces, start_cluster
 
 pytestmark = pytest.mark.slow
 
@@ -20,6 +24,33 @@ KILLS = 20
 
 def last_line(output):
     return output.strip().splitlines()[-1]
+
+
+def run_command(words):
+    sys.argv = [str(word) for word in words]
+    main()
+
+
+@contextmanager
+def forked_driver(job, out, client):
+    """Forked from a process that has done the imports, which take longer than these jobs."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__, "dcrack.steps.calibrate", "dcrack.steps.generate"])
+    command = job.command(out, "--cluster", client.scheduler.address)
+    driver = context.Process(target=run_command, args=[command])
+    driver.start()
+    try:
+        yield driver
+    finally:
+        driver.kill()
+        driver.join()
+
+
+def resume(job, out, client):
+    with forked_driver(job, out, client) as driver:
+        driver.join(240)
+    assert driver.exitcode == 0
+    job.check_result(out)
 
 
 def test_one_worker_is_killed_and_then_all(job, start, tmp_path):
@@ -44,40 +75,31 @@ def test_the_scheduler_is_lost(job, start, tmp_path, client):
     driver.until(lambda: job.progress(out) >= job.size // 4)
     scheduler.kill()
     assert "scheduler was lost" in last_line(driver.finish(status=75))
-    start(*job.command(out, "--cluster", client.scheduler.address)).finish()
-    job.check_result(out)
+    resume(job, out, client)
 
 
-def test_the_driver_is_killed_at_random_moments(job, start, tmp_path, client):
+def test_the_driver_is_killed_at_random_moments(job, tmp_path, client):
     """The workers live on and finish the dead driver's tasks, as they would on Kubernetes."""
     generator = random.Random(0)
     outs = (tmp_path / f"out-{number}" for number in count())
-    out, kills, progress_at_kills = next(outs), 0, set()
-    while kills < KILLS:
-        before = job.progress(out)
-        driver = start(*job.command(out, "--cluster", client.scheduler.address))
-
-        def has_reached(goal, out=out, driver=driver):
-            return driver.process.poll() is not None or (
-                is_locked(out) and job.progress(out) >= goal
-            )
-
+    out, progress_at_kills = next(outs), []
+    while len(progress_at_kills) < KILLS:
         # Moments are counted in work done, so that they spread over the run on any machine.
-        goal = before + generator.randint(0, job.size // 10) if kills > 1 else 0
-        wait_until(lambda goal=goal: has_reached(min(goal, job.size - 2)))
-        time.sleep(generator.uniform(0, 0.3))
-        driver.kill()
-        if driver.process.returncode == -signal.SIGKILL and (out / LOCK_NAME).exists():
-            kills += 1
-            progress_at_kills.add(job.progress(out))
+        ahead = generator.randint(0, job.size // 8) if len(progress_at_kills) > 2 else 0
+        goal = min(job.progress(out) + ahead, job.size)
+        with forked_driver(job, out, client) as driver:
+            while driver.is_alive() and not (is_locked(out) and job.progress(out) >= goal):
+                time.sleep(0.01)
+            time.sleep(generator.uniform(0, 0.3))
+        assert driver.exitcode in (0, -signal.SIGKILL)
+        if (out / LOCK_NAME).exists():
+            progress_at_kills.append(job.progress(out))
             job.check_readable(out)
         else:
-            assert "Error" not in driver.output, driver.output
             job.check_result(out)
             out = next(outs)
-    start(*job.command(out, "--cluster", client.scheduler.address)).finish()
-    job.check_result(out)
-    assert len(progress_at_kills) >= 5
+    resume(job, out, client)
+    assert len(set(progress_at_kills)) >= 5
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=lambda stop: stop.name)
@@ -97,8 +119,7 @@ def test_a_signal_stops_cleanly_and_a_torn_journal_is_mended(
 
     journal = out / JOURNAL_NAME
     journal.write_bytes(journal.read_bytes()[: -1 if stop == signal.SIGINT else -40])
-    start(*calibration.command(out, "--cluster", client.scheduler.address)).finish()
-    calibration.check_result(out)
+    resume(calibration, out, client)
 
 
 def test_a_second_driver_is_refused(job, start, tmp_path):

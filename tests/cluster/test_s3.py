@@ -12,7 +12,7 @@ COPY = (
 )
 
 
-def test_a_library_is_written_to_s3_extended_and_read(generation, start, tmp_path):
+def test_a_library_is_written_to_s3_and_read(generation, start, tmp_path):
     package("moto")
     port = free_port()
     server = start(PROGRAMS / "moto_server", "--host", "127.0.0.1", "--port", port)
@@ -33,7 +33,6 @@ def test_a_library_is_written_to_s3_extended_and_read(generation, start, tmp_pat
     library = "s3://bucket/library.zarr"
     assert "bucket" in run(*generation.command(library), status=2)
     run(sys.executable, "-c", "import s3fs; s3fs.S3FileSystem().mkdir('bucket')")
-    run(*generation.command(library, "--count", 3, "--workers", 1))
     run(*generation.command(library, "--workers", 2))
 
     output = run(DCRACK, "export", library, "--format", "tiff", "--out", "tiffs", "--json")

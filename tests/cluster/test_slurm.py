@@ -19,11 +19,12 @@ SLEEPER = """
 import time
 from dask import delayed
 from dcrack.cli.signals import stopping_on_signals
-from dcrack.cluster import watch
+from dcrack.cluster import slurm, watch
 from dcrack.cluster.connect import connect
 from dcrack.cluster.tasks import stream
 
 watch._FIRST_NOTICE_SECONDS = 2
+slurm._retirement = lambda settings: (8, 10)  # The shortest walltime would take four times as long.
 with stopping_on_signals(), connect("cluster.toml", None) as client:
     for _ in stream(client, (delayed(time.sleep)(0.2) for _ in range(10_000))):
         pass
@@ -42,10 +43,10 @@ def slurm():
         yield running
 
 
-def cluster_file(folder, *lines, workers=2, walltime="00:10:00"):
+def cluster_file(folder, *lines, workers=2):
     keys = [
         f"workers = {workers}",
-        f'walltime = "{walltime}"',
+        'walltime = "00:10:00"',
         'memory = "1GB"',
         'interface = "lo"',
     ]
@@ -76,7 +77,7 @@ def test_a_calibration_over_tls_survives_a_cancelled_job(slurm, calibration, sta
 
 
 def test_an_adaptive_cluster_grows_and_workers_retire_before_the_walltime(slurm, start, tmp_path):
-    cluster_file(tmp_path, workers=[1, 2], walltime="00:01:00")
+    cluster_file(tmp_path, workers=[1, 2])
     driver = start(*slurm.inside, sys.executable, "-c", SLEEPER)
     driver.until(lambda: len(slurm.jobs("RUNNING")) == 2)
     first = set(slurm.jobs())

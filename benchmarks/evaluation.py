@@ -53,7 +53,7 @@ def make_scenes(observation, count=32, pristine=PRISTINE):
 
 def crack(scenes, observation, repeat, parameters=PARAMETERS):
     for index, scene in enumerate(scenes):
-        cracks = scene.grow(parameters, np.uint64(repeat * len(scenes) + index), "running_mean")
+        cracks = scene.grow(parameters, np.uint64(repeat), index, "running_mean")
         yield scene, scene.observe(cracks, observation)
 
 

@@ -78,11 +78,11 @@ class Objective:
 
     def _observe(self, request: Request, which: slice) -> Iterator[tuple[Scene, BitStack]]:
         source = stream(self.pool.seed, Purpose.EVALUATION, *request.draw)
-        offset, *keys = source.generate_state(self.particles + 1, np.uint64)
+        offset, key = source.generate_state(2, np.uint64)
         chosen = choose_particles(self.pool.diameters, self.particles, float(offset) / 2**64)
-        for index, key in zip(chosen[which].tolist(), keys[which], strict=True):
-            scene = self.pool.scene(index)
-            cracks = scene.grow(request.parameters, key, self.method.normal_rule)
+        for rank in range(self.particles)[which]:
+            scene = self.pool.scene(int(chosen[rank]))
+            cracks = scene.grow(request.parameters, key, rank, self.method.normal_rule)
             yield scene, scene.observe(cracks, self.pool.observation)
 
     def _simulate_part(

@@ -24,7 +24,7 @@ from dcrack.model.parameters import CrackParameters
 from dcrack.model.particle import Particle
 from dcrack.model.phases import CRACK
 from dcrack.model.pristine import Pristine
-from dcrack.model.streams import Purpose, stream, substream
+from dcrack.model.streams import Purpose, kernel_key, stream, substream
 
 QUANTITIES = (
     "porosity",
@@ -54,9 +54,9 @@ class _Probe:
         self._points = points[self.pristine.shell.relative_radius(points) < 1]
         self._depths = KDTree(self.pristine.surface_points).query(self._points)[0]
 
-    def crack(self, parameters: CrackParameters, key: np.uint64) -> Cracks:
+    def crack(self, parameters: CrackParameters, key: np.uint64, rank: int = 0) -> Cracks:
         facets = self.pristine.facets
-        network = draw_network(facets, self.pristine.volume, parameters, key)
+        network = draw_network(facets, self.pristine.volume, parameters, key, rank)
         return grow_cracks(facets, *network, self.model.normal_rule)
 
     def estimate(self, cracks: Cracks, points: slice) -> list[float]:
@@ -92,11 +92,11 @@ class _Probe:
             relative_surface_area(phases),
         ]
 
-    def mean_estimate(self, parameters: CrackParameters, keys: np.ndarray) -> np.ndarray:
+    def mean_estimate(self, parameters: CrackParameters, key: np.uint64, draws: int) -> np.ndarray:
         stride = max(1, len(self._points) // _POINTS_PER_DRAW)
         rows = [
-            self.estimate(self.crack(parameters, key), slice(int(key) % stride, None, stride))
-            for key in keys
+            self.estimate(self.crack(parameters, key, rank), slice(rank % stride, None, stride))
+            for rank in range(draws)
         ]
         return np.mean(rows, axis=0)
 
@@ -107,14 +107,16 @@ def _survey(
     """Rows: voxels, the estimate for the same cracks, the mean estimate, the ends of each pair."""
     source = stream(seed, Purpose.REFERENCE, index)
     probe = _Probe(model, diameter, source)
-    keys = substream(source, 2).generate_state(draws, np.uint64)
-    cracks = probe.crack(model.populations[index % len(model.populations)].parameters, keys[0])
+    key = kernel_key(substream(source, 2))
+    cracks = probe.crack(model.populations[index % len(model.populations)].parameters, key)
     rows = [probe.measure(cracks), probe.estimate(cracks, slice(None))]
-    means = [each.share * probe.mean_estimate(each.parameters, keys) for each in model.populations]
+    means = [
+        each.share * probe.mean_estimate(each.parameters, key, draws) for each in model.populations
+    ]
     rows.append(np.sum(means, axis=0).tolist())
     for number, pair in enumerate(pairs):
-        keys = substream(source, 3, number).generate_state(draws // 8, np.uint64)
-        rows.extend(probe.mean_estimate(end, keys).tolist() for end in pair)
+        key = kernel_key(substream(source, 3, number))
+        rows.extend(probe.mean_estimate(end, key, min(12, draws // 4)).tolist() for end in pair)
     return np.array(rows)
 
 

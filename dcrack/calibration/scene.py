@@ -59,8 +59,10 @@ class Scene(NamedTuple):
     slices: Slices
     canvas: Canvas
 
-    def grow(self, parameters: CrackParameters, key: np.uint64, normal_rule: str) -> Cracks:
-        network = draw_network(self.facets, self.volume, parameters, key)
+    def grow(
+        self, parameters: CrackParameters, key: np.uint64, rank: int, normal_rule: str
+    ) -> Cracks:
+        network = draw_network(self.facets, self.volume, parameters, key, rank)
         return grow_cracks(self.facets, *network, normal_rule)
 
     def observe(self, cracks: Cracks, observation: Observation) -> BitStack:

@@ -25,12 +25,15 @@ class Cracks(NamedTuple):
 
 
 def draw_network(
-    facets: Facets, volume: float, parameters: CrackParameters, key: np.uint64
+    facets: Facets, volume: float, parameters: CrackParameters, key: np.uint64, rank: int = 0
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The start facet, number of facets and width of each crack of both families.
 
     Every crack has random numbers of its own. With one `key`, a small change of the parameters
     therefore adds or drops a few cracks and resizes the others, and keeps them in place.
+
+    Particles that share a key and differ in `rank` have independent cracks, but their counts
+    spread evenly over the Poisson distribution, which steadies a mean over them.
     """
     p = parameters
     counts, sizes = volume**p.c_dim, volume ** (1 - p.c_dim)
@@ -44,6 +47,7 @@ def draw_network(
         float(p.theta_Gamma),
         float(p.core_preference),
         key,
+        rank,
     )
 
 

@@ -7,18 +7,23 @@ from dcrack.model.facets import Facets
 from dcrack.model.streams import subkey, uniform
 from dcrack.model.vectors import dot, moved, vector
 
-ARRIVAL, SIZE, WIDTH, START = range(4)
+SIZE, WIDTH, START = range(3)
 MOST_START_TRIES = 100_000
+RANK_STEPS = (math.sqrt(2), (1 + math.sqrt(5)) / 2)
+"""Multiples of these spread evenly over the unit square, modulo 1."""
 
 
 @inline
-def _poisson(mean: float, key: np.uint64) -> int:
-    """Arrivals of a unit-rate process, so that a larger mean only ever adds cracks."""
-    count, time = -1, 0.0
-    while time < mean:
+def _poisson_quantile(mean: float, share: float) -> int:
+    if mean == 0:
+        return 0
+    count = max(0, int(mean - 9 * math.sqrt(mean)))  # Less than 1e-18 lies below.
+    chance = math.exp(count * math.log(mean) - mean - math.lgamma(count + 1))
+    while share > chance > 1e-300:
+        share -= chance
         count += 1
-        time -= math.log(uniform(subkey(key, count), ARRIVAL))
-    return max(count, 0)
+        chance *= mean / count
+    return count
 
 
 @kernel
@@ -60,19 +65,21 @@ def draw_network(
     width_scale: float,
     preference: float,
     key: np.uint64,
+    rank: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`families` has a row of mean count, Weibull scale and Weibull shape for each family."""
     counts = np.zeros(len(families), np.int64)
     total = 0
     for family in range(len(families) if len(relative_radii) else 0):
-        counts[family] = _poisson(families[family, 0], subkey(key, family))
+        share = (uniform(key, len(families) + family) + rank * RANK_STEPS[family]) % 1
+        counts[family] = _poisson_quantile(families[family, 0], share)
         total += counts[family]
     starts, sizes, widths = np.empty(total, np.int64), np.empty(total, np.int64), np.empty(total)
     crack = 0
     for family in range(len(families)):
         scale, shape = families[family, 1], families[family, 2]
         for number in range(counts[family]):
-            own = subkey(subkey(key, family), number)
+            own = subkey(subkey(subkey(key, family), rank), number)
             size = scale * (-math.log(uniform(own, SIZE))) ** (1 / shape)
             sizes[crack] = int(min(size + 0.5, len(relative_radii)))
             widths[crack] = width_scale * _gamma(width_shape, subkey(own, WIDTH))

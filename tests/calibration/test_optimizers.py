@@ -1,0 +1,69 @@
+"""One contract for all optimizers, on a function whose minimum is known."""
+
+from contextlib import suppress
+from types import SimpleNamespace
+
+import numpy as np
+import optuna
+import pytest
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+
+from dcrack.calibration.optuna_search import STORAGE_NAME, clear_storage
+from dcrack.calibration.search import OPTIMIZERS
+from dcrack.calibration.space import Space
+from dcrack.calibration.stage import Stage, StageOver
+
+FIXED = ("c_P1", "c_P2", "c_W1", "c_W2", "k_W1", "k_W2", "core_preference")
+SPACE = Space(100.0, 4000.0, dict.fromkeys(FIXED, (1.0, 1.0)))
+START = SPACE.box.mean(axis=0)
+
+
+class Bowl:
+    """A problem whose loss is the squared distance to one point."""
+
+    space = SPACE
+    objective = SimpleNamespace(pool=SimpleNamespace(seed=0), population="all")
+    evaluator = SimpleNamespace(show=lambda *_: None)
+
+    def __init__(self, lowest):
+        self.lowest, self.points = lowest, []
+
+    def request(self, point, draw):
+        return point
+
+    def evaluate(self, stage, requests, likely):
+        self.points.extend(requests)
+        return [{"loss": np.sum((point - self.lowest) ** 2)} for point in requests]
+
+
+def search(optimizer, lowest, folder, budget=121, noise=None):
+    bowl = Bowl(lowest)
+    stage = Stage(bowl, 1, START, budget, noise, folder)
+    clear_storage(folder)
+    with suppress(StageOver):
+        OPTIMIZERS[optimizer](stage)
+    return stage.best, np.array(bowl.points)
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_it_finds_the_minimum_within_box_and_budget(optimizer, tmp_path):
+    lowest = START + np.array([0.8, -0.5, 1.9])  # Past the box on the last axis.
+    best, points = search(optimizer, lowest, tmp_path)
+    np.testing.assert_allclose(best, np.clip(lowest, *SPACE.box), atol=0.3)
+    np.testing.assert_allclose(points[0], START)
+    np.testing.assert_allclose(points, np.clip(points, *SPACE.box))
+    assert len(points) == 121
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_it_repeats_itself_and_stops_when_gains_drown_in_noise(optimizer, tmp_path):
+    first, again = (search(optimizer, START + 0.3, tmp_path, noise=0.5)[1] for _ in range(2))
+    np.testing.assert_array_equal(first, again)
+    assert len(first) < 40
+
+
+def test_optuna_opens_the_trials(tmp_path):
+    _, points = search("cma-es", START + 0.3, tmp_path, budget=25)
+    storage = JournalStorage(JournalFileBackend(str(tmp_path / STORAGE_NAME)))
+    study = optuna.load_study(study_name="all 1", storage=storage)
+    assert study.best_value == pytest.approx(np.sum((points - START - 0.3) ** 2, axis=1).min())

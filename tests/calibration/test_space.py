@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+from dcrack.calibration.plan import read_limits
+from dcrack.calibration.pool import choose_particles, pool_diameters
+from dcrack.calibration.space import Space
+from dcrack.descriptors.size_classes import size_class
+from dcrack.errors import DcrackError
+from dcrack.model.parameters import RANGES
+from dcrack.model.sizes import SizeDistribution
+
+LIMITS = [
+    ({}, {}),
+    ({"c_dim": 0.5, "k_W1": 2.0}, {"theta_Gamma": (0.01, 0.02)}),
+    ({"c_P1": 0.0}, {"c_W2": (1.0, 2.0)}),
+    ({"c_P2": 0.0, "k_Gamma": 3.0}, {}),
+    ({"c_P1": 1.0, "c_P2": 2.0}, {}),
+    ({}, {"c_P1": (0.0, 0.5), "c_P2": (3.0, 4.0), "core_preference": (0.0, 2.0)}),
+]
+
+
+@pytest.mark.parametrize(("fix", "bounds"), LIMITS)
+def test_every_point_gives_parameters_within_the_limits(fix, bounds):
+    space = Space(200.0, 9000.0, read_limits(fix, bounds, core_preference=False))
+    assert len(space.names) == 9 - len(fix) + ("core_preference" in bounds)
+    low, high = space.box
+    for point in np.random.default_rng(0).uniform(low - 1, high + 1, (100, len(low))):
+        parameters = space.parameters(point).as_dict()
+        assert {name: parameters[name] for name in fix} == fix
+        assert all(ends[0] <= parameters[name] <= ends[1] for name, ends in bounds.items())
+        if not bounds:
+            assert space.parameters(space.settle(point)).as_dict() == pytest.approx(parameters)
+
+
+def test_c_dim_leaves_the_cracks_of_the_reference_particle_alone():
+    space = Space(200.0, 9000.0, read_limits(None, None, core_preference=False))
+    middle = space.coordinates(space.box.mean(axis=0))
+    one, two = (space.parameters(space.point(middle | {"c_dim": value})) for value in (0.2, 0.9))
+    assert one.c_P2 * 200**0.2 == pytest.approx(two.c_P2 * 200**0.9)
+    assert one.c_W1 * 200**0.8 == pytest.approx(two.c_W1 * 200**0.1)
+
+
+@pytest.mark.parametrize(
+    ("fix", "bounds", "message"),
+    [
+        ({"c_dim": 2}, {}, "c_dim is 2. Give a value from 0 to 1"),
+        ({"k_gamma": 2}, {}, "Did you mean 'k_Gamma'"),
+        ({}, {"k_W1": (3, 2)}, "lower first"),
+        ({"c_dim": 0.5}, {"c_dim": (0, 1)}, "both fixed and bounded"),
+        (dict.fromkeys(RANGES, 0.5), {}, "nothing to fit"),
+    ],
+)
+def test_bad_limits_are_refused(fix, bounds, message):
+    with pytest.raises(DcrackError, match=message):
+        read_limits(fix, bounds, core_preference=False)
+
+
+def test_particles_are_chosen_in_proportion_to_diameter():
+    diameters = (1.0, 2.0, 3.0, 4.0, 10.0)
+    draws = [choose_particles(diameters, 3, offset) for offset in (np.arange(1000) + 0.5) / 1000]
+    np.testing.assert_allclose(
+        np.bincount(np.ravel(draws)) / 3000, np.array(diameters) / 20, atol=1e-3
+    )
+
+
+def test_the_pool_reaches_every_measured_class():
+    diameters = pool_diameters(SizeDistribution(3.0, 0.1), 100, np.array([2.0, 3.0, 6.0, 11.0]))
+    assert len(diameters) == 100
+    assert {4, 8} <= set(size_class(np.array(diameters)))
+    assert np.median(diameters) == pytest.approx(3.0, rel=0.01)

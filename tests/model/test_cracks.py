@@ -1,0 +1,125 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from dcrack.errors import DcrackError
+from dcrack.model.cracks import draw_network, grow_cracks
+from dcrack.model.parameters import CrackParameters
+from dcrack.model.pristine import Pristine, PristineSettings
+
+ONE_FAMILY = CrackParameters(2.0, 1.7, 0.5, 1.0, 1.0, 0.0, 4.0, 0.02, 0.4)
+
+
+def networks(pristine, parameters, count):
+    keys = np.random.SeedSequence(0).generate_state(count, np.uint64)
+    return [draw_network(pristine.facets, pristine.volume, parameters, key) for key in keys]
+
+
+def grow(pristine, starts, sizes, widths, rule="running_mean"):
+    return grow_cracks(pristine.facets, np.array(starts), np.array(sizes), np.array(widths), rule)
+
+
+def grow_as_printed(facets, start, size, rule):
+    """Steps (iii) to (vii) of the paper, with sets."""
+    neighbours = np.split(facets.neighbours, facets.neighbour_offsets[1:-1])
+    crack, total = [start], np.zeros(3)
+    while len(crack) < size:
+        normal = facets.normals[crack[-1]]
+        total += normal if (normal[2] if rule == "paper" else normal @ total) >= 0 else -normal
+        adjacent = {other for facet in crack for other in neighbours[facet]} - set(crack)
+        crack.append(max(adjacent, key=lambda other: abs(facets.normals[other] @ total)))
+    return crack
+
+
+@pytest.mark.parametrize("rule", ["running_mean", "paper"])
+def test_growth_follows_the_papers_steps(pristine, rule):
+    for start in range(0, len(pristine.facets.areas), 900):
+        expected = grow_as_printed(pristine.facets, start, 30, rule)
+        found = grow(pristine, [start], [30], [0.1], rule)
+        np.testing.assert_array_equal(found.normals, pristine.facets.normals[expected])
+
+
+@pytest.mark.parametrize("k_Gamma", [0.5, 1.0, 8.0])
+def test_counts_sizes_and_widths_follow_their_distributions(pristine, k_Gamma):
+    drawn = networks(pristine, replace(ONE_FAMILY, k_Gamma=k_Gamma), 3000)
+    starts, sizes, widths = map(np.concatenate, zip(*drawn, strict=True))
+    rng = np.random.default_rng(0)
+
+    def fits(values, cdf):
+        # A whole number is spread over its step of the distribution function.
+        shares = rng.uniform(cdf(values - 1), cdf(values))
+        return stats.kstest(shares, "uniform").pvalue > 0.001
+
+    counts = np.array([len(network[0]) for network in drawn])
+    weibull = stats.weibull_min(1.7, scale=2.0 * pristine.volume**0.6)
+    assert fits(counts, stats.poisson(0.5 * pristine.volume**0.4).cdf)
+    assert fits(sizes, lambda size: weibull.cdf(size + 0.5))
+    assert fits(starts, stats.randint(0, len(pristine.facets.areas)).cdf)
+    assert stats.kstest(widths, stats.gamma(k_Gamma, scale=0.02).cdf).pvalue > 0.001
+    assert abs(stats.spearmanr(sizes, widths).statistic) < 0.04
+
+
+@pytest.mark.parametrize("c_P1", [0.5, 400.0])
+def test_ranks_spread_the_counts_evenly_over_the_poisson_distribution(pristine, c_P1):
+    parameters, key = replace(ONE_FAMILY, c_P1=c_P1), np.uint64(7)
+    drawn = [draw_network(pristine.facets, pristine.volume, parameters, key, n) for n in range(300)]
+    counts = np.sort([len(starts) for starts, _, _ in drawn])
+    expected = stats.poisson(c_P1 * pristine.volume**0.4).ppf((np.arange(300) + 0.5) / 300)
+    assert np.abs(counts - expected).mean() < 0.03 * expected.std()
+    widths = np.concatenate([widths for _, _, widths in drawn])
+    assert len(np.unique(widths)) == len(widths)
+
+
+@pytest.mark.parametrize("preference", [-4.0, 6.0])
+def test_starts_are_weighted_by_the_core_preference(pristine, preference):
+    drawn = networks(pristine, replace(ONE_FAMILY, core_preference=preference), 2000)
+    radii = pristine.facets.relative_radii
+    found = radii[np.concatenate([starts for starts, _, _ in drawn])].mean()
+    assert found == pytest.approx(
+        np.average(radii, weights=np.exp(-preference * radii**2)), abs=0.008
+    )
+
+
+def test_default_cracks_are_isotropic_and_the_papers_are_not(pristine):
+    starts = np.random.default_rng(0).integers(len(pristine.facets.areas), size=1500)
+
+    def mean_squares(rule):
+        cracks = [grow(pristine, [start], [60], [0.1], rule) for start in starts]
+        normals = np.concatenate([crack.normals for crack in cracks])
+        return np.average(normals**2, 0, np.concatenate([crack.areas for crack in cracks]))
+
+    np.testing.assert_allclose(mean_squares("running_mean"), 1 / 3, atol=0.035)
+    assert mean_squares("paper")[2] > 0.42
+
+
+def test_a_facet_cracked_twice_counts_once_with_the_larger_width(pristine):
+    cracks = grow(pristine, [5, 5, 5, 77], [4, 2, 4, 0], [0.1, 0.3, 0.05, 0.9])
+    np.testing.assert_array_equal(cracks.widths, [0.3, 0.3, 0.1, 0.1])
+
+
+def test_a_crack_stops_when_it_runs_out_of_neighbours():
+    small = Pristine.random(PristineSettings(), 1.5, np.random.SeedSequence(0))
+    cracks = grow(small, [int(small.facets.areas.argmax())], [10_000], [0.1])
+    assert len(cracks.areas) == len(small.facets.areas)
+
+
+def test_a_small_change_of_the_parameters_keeps_the_cracks_in_place(pristine):
+    (before,) = networks(pristine, replace(ONE_FAMILY, c_P1=3.0), 1)
+    (after,) = networks(pristine, replace(ONE_FAMILY, c_P1=4.0, theta_Gamma=0.03), 1)
+    assert len(after[0]) > len(before[0]) > 5
+    np.testing.assert_array_equal(after[0][: len(before[0])], before[0])
+    np.testing.assert_allclose(after[2][: len(before[0])], 1.5 * before[2])
+
+
+def test_the_shorter_family_is_named_first():
+    parameters = CrackParameters(3.0, 2.0, 0.3, 0.2, 1.5, 8.0, 4.0, 0.02, 0.5)
+    assert parameters.shorter_first() == CrackParameters(0.2, 1.5, 8.0, 3.0, 2.0, 0.3, 4, 0.02, 0.5)
+    assert parameters.shorter_first().shorter_first() == parameters.shorter_first()
+
+
+@pytest.mark.parametrize("change", [{"c_dim": 1.2}, {"k_Gamma": 0}, {"c_P1": float("nan")}])
+def test_a_parameter_out_of_range_is_named(change):
+    with pytest.raises(DcrackError, match=f"{next(iter(change))} is .* Give a value from"):
+        replace(ONE_FAMILY, **change)

@@ -1,0 +1,51 @@
+import json
+
+import pytest
+
+from dcrack.errors import DcrackError
+from dcrack.model.crack_model import CrackModel, Population
+from dcrack.model.presets import PRESETS
+from dcrack.store.model import load_model, write_model
+
+SHORT, LONG = (PRESETS[name].populations[0].parameters for name in ("short", "long"))
+
+
+@pytest.mark.parametrize(
+    "populations",
+    [(Population(SHORT),), (Population(SHORT, "short", 0.8), Population(LONG, "long", 0.2))],
+)
+def test_a_model_comes_back_from_its_file_or_folder(tmp_path, populations):
+    model = CrackModel(populations, normal_rule="paper")
+    write_model(tmp_path / "model.json", model, {})
+    assert load_model(tmp_path / "model.json") == load_model(tmp_path) == model
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_model_saved_again_on_windows_is_read(tmp_path, encoding):
+    path = tmp_path / "model.json"
+    write_model(path, CrackModel((Population(SHORT),)), {})
+    path.write_text(path.read_text(), encoding, newline="\r\n")
+    assert load_model(path).populations[0].parameters == SHORT
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda content: content["parameters"].update(c_dim=1.5), "c_dim is 1.5"),
+        (lambda content: content["parameters"].update(c_dim="half"), "c_dim"),
+        (lambda content: content["parameters"].pop("k_W2"), "k_W2"),
+        (lambda content: content["parameters"].update(core_preferense=1), "core_preference"),
+        (lambda content: content["pristine"].update(grainsize=1), "grain_size"),
+        (lambda content: content.update(voxel_size=-1), "voxel_size"),
+        (lambda content: content.update(format_version=99), "Upgrade dcrack"),
+        (lambda content: content.pop("format"), "not in dcrack's model format"),
+    ],
+)
+def test_a_badly_edited_model_is_refused_with_the_culprit(tmp_path, edit, message):
+    path = tmp_path / "model.json"
+    write_model(path, PRESETS["short"], {})
+    content = json.loads(path.read_text())
+    edit(content)
+    path.write_text(json.dumps(content))
+    with pytest.raises(DcrackError, match=message):
+        load_model(path)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 
 from distributed import Client
+from distributed.comm import CommClosedError
 from distributed.utils import silence_logging_cmgr
 
 from dcrack.cluster.backend import Backend, say
@@ -16,7 +17,7 @@ from dcrack.cluster.feed import PAGE, install_feed
 from dcrack.cluster.local import local_cluster
 from dcrack.cluster.remote import ADDRESS_VARIABLE, borrowed, remote_cluster
 from dcrack.cluster.watch import Watch, watch_of, watches
-from dcrack.errors import check_at_least, warn
+from dcrack.errors import DcrackError, check_at_least, warn
 
 __all__ = ["Cluster", "check_store", "connect", "slots"]
 
@@ -50,11 +51,16 @@ def connect(cluster: Cluster, workers: int | None) -> Iterator[Client]:
             if cluster != "local":
                 check_installation(client)
             install_feed(client)
-        except OSError as error:
-            raise scheduler_lost() from error
-        if backend.dashboard:
-            say(f"Dashboard: {backend.dashboard}/{PAGE}")
-        yield client
+            if backend.dashboard:
+                say(f"Dashboard: {backend.dashboard}/{PAGE}")
+            yield client
+        except DcrackError:
+            raise
+        except Exception as error:
+            # Any call of the client can be the one that finds the scheduler gone.
+            if client.status != "running" or isinstance(error, CommClosedError):
+                raise scheduler_lost() from error
+            raise
 
 
 def slots(client: Client) -> int:

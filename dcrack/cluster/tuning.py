@@ -40,7 +40,6 @@ SCHEDULER_CONFIG = {
     **WORKER_CONFIG,
     "distributed.scheduler.dashboard.tasks.task-stream-length": 2000,
     "distributed.scheduler.work-stealing-interval": "250ms",
-    "distributed.scheduler.worker-ttl": "120s",
 }
 
 ALLOWED_DEATHS = 5

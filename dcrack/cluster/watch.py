@@ -1,7 +1,6 @@
 """Keeping an eye on a cluster, so that a run never waits in silence or for ever."""
 
 import time
-from weakref import WeakKeyDictionary
 
 from distributed import Client
 
@@ -62,7 +61,7 @@ class Watch:
         return self._slots
 
 
-watches: WeakKeyDictionary[Client, Watch] = WeakKeyDictionary()
+watches: dict[Client, Watch] = {}
 """The clients inside a `connect` block."""
 
 

@@ -20,8 +20,8 @@ from typing import Self
 import psutil
 from fsspec.core import url_to_fs
 
-from dcrack.errors import DcrackError
-from dcrack.store.files import Location, absolute, is_url, join
+from dcrack.errors import DcrackError, import_extra
+from dcrack.store.files import Location, absolute, exists, is_url, join
 
 LOCK_NAME = ".lock"
 RENEW_SECONDS = 3.0
@@ -69,7 +69,9 @@ def hold_lock(folder: Location) -> Iterator[None]:
         yield
         return
     with ExitStack() as stack:
-        if not is_url(folder):
+        if is_url(folder):
+            _check_reachable(folder)
+        else:
             stack.enter_context(_created(Path(folder)))
             stack.enter_context(_locked_by_system(folder))
         _refuse_live_holder(folder)
@@ -87,6 +89,18 @@ def is_locked(folder: Location) -> bool:
     if lease.is_local():
         return lease.has_live_process()
     return time.time() - lease.renewed < EXPIRY_SECONDS
+
+
+def _check_reachable(url: str) -> None:
+    """The lock is a step's first contact with its output, so a wrong URL shows here."""
+    if url.startswith("s3://"):
+        import_extra("s3fs", "s3")
+    try:
+        exists(url)
+    except Exception as error:  # Each storage back end has exceptions of its own.
+        raise DcrackError(
+            f"Cannot reach {url} ({error}). Check the address and the credentials."
+        ) from error
 
 
 @contextmanager

@@ -67,7 +67,6 @@ spec:
                 - {name: DASK_DISTRIBUTED__WORKER__MEMORY__TARGET, value: "False"}
                 - {name: DASK_DISTRIBUTED__SCHEDULER__DASHBOARD__TASKS__TASK_STREAM_LENGTH, value: "2000"}
                 - {name: DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING_INTERVAL, value: "250ms"}
-                - {name: DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL, value: "120s"}
         service:
           type: ClusterIP
           selector:

@@ -10,9 +10,14 @@ from contextlib import contextmanager
 from itertools import count
 
 import pytest
+from dask import delayed
 
 from dcrack.calibration.journal import JOURNAL_NAME
 from dcrack.cli.main import main
+from dcrack.cluster import watch
+from dcrack.cluster.connect import connect
+from dcrack.cluster.errors import ClusterLost
+from dcrack.cluster.tasks import stream
 from dcrack.errors import DcrackError
 from dcrack.store.lock import LOCK_NAME, hold_lock, is_locked
 from tests.cluster.support import is_alive, listening_hosts, namespaces, start_cluster
@@ -149,3 +154,11 @@ def test_the_disk_fills_up(job, start, tmp_path):
     start(*command).finish()
     subprocess.run([*inside, "cp", "-r", disk / "out", tmp_path / "out"], check=True)
     job.check_result(tmp_path / "out")
+
+
+def test_a_frozen_scheduler_does_not_hang_the_run(start, monkeypatch):
+    monkeypatch.setattr(watch, "SILENCE_SECONDS", 2)
+    address, scheduler = start_cluster(start, 1, "--no-dashboard")
+    with pytest.raises(ClusterLost), connect(address, None) as client:
+        scheduler.process.send_signal(signal.SIGSTOP)
+        list(stream(client, [delayed(abs)(-1)]))

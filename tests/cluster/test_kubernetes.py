@@ -119,3 +119,4 @@ def test_an_api_server_that_does_not_answer_is_explained(generation, start, tmp_
     command = generation.command(tmp_path / "out", "--cluster", "cluster.toml")
     driver = start(*command, env={"KUBECONFIG": str(tmp_path / "kubeconfig")})
     assert "kubectl get daskclusters" in driver.finish(status=2)
+    assert "Warning" not in driver.output

@@ -101,3 +101,8 @@ def test_a_file_in_the_way_is_kept(tmp_path):
     with pytest.raises(DcrackError, match="A file is in the way"):
         take(tmp_path / "run")
     assert (tmp_path / "run").read_text() == "notes"
+
+
+def test_an_unknown_kind_of_url_is_explained():
+    with pytest.raises(DcrackError, match="Cannot reach s4://bucket"):
+        take("s4://bucket/library.zarr")

@@ -72,13 +72,30 @@ def calibrate(
 ) -> Calibration:
     """Fit the crack model to the sections that `prepare` stored, and write `out`/model.json.
 
-    `sizes` (D10, D50 and D90 by volume) or `lognormal` (the median by number and the standard
-    deviation of the logarithm) give the particle diameters, which are otherwise estimated. The 3D
-    quantities are for particles of `reference_diameter`, by default D50.
+    The same call resumes where an earlier one stopped.
 
-    `core_preference` fits that tenth parameter. `fix` and `bounds` limit parameters by name.
-    `split` fits short-cracked and long-cracked sections apart, each with `max_evaluations`.
-    An evaluation cracks `particles` of the `pool_size` pristine particles.
+    Args:
+        sections: The store that `prepare` wrote.
+        out: The folder for the run, which the workers must share.
+        grain_size: The diameter of the ball of mean grain volume.
+        grain_spread: The standard deviation of the log radius of the grains' seeds.
+        roughness: The standard deviation of a particle's log radius.
+        surface: "smooth", or "grains" for a union of whole grains.
+        sizes: D10, D50 and D90 of the particles, by volume. By default they are estimated.
+        lognormal: Or their median by number, and the standard deviation of the logarithm.
+        reference_diameter: The particle size for the 3D quantities; by default D50.
+        core_preference: Also fit whether cracks start at the core or near the surface.
+        fix: Values at which to hold parameters, by name.
+        bounds: The lowest and the highest value of parameters, by name.
+        split: Fit short-cracked and long-cracked sections apart. By default as `method` says.
+        optimizer: "nelder-mead", "cma-es" or "tpe".
+        max_evaluations: The most evaluations for one fit, its refinement included.
+        pool_size: The number of pristine particles to choose from.
+        particles: The number of them that one evaluation cracks and cuts 27 times.
+        seed: The seed of all random numbers.
+        method: "default", or "paper" for the method as printed.
+        workers: The number of workers; one for each core by default.
+        cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
     """
     check_choice("optimizer", optimizer, OPTIMIZERS)
     check_at_least("--max-evaluations", max_evaluations, 1)

@@ -125,6 +125,8 @@ def _default(option: Any, key: str, value: Any, path: Path) -> Any:
         words = [f"{name}={'+'.join(_words(item))}" for name, item in value.items()]
     else:
         words = _words(value)
+    if not all(word.strip() for word in words):
+        raise DcrackError(f"{key} is empty in {path}. Give it a value, or remove the line.")
     if option.multiple or option.nargs != 1:
         return words
     return ",".join(words)

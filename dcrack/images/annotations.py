@@ -71,7 +71,8 @@ def find_padding(image: np.ndarray) -> np.ndarray:
     values, counts = np.unique(edge[1:][edge[1:] == edge[:-1]], return_counts=True)
     if counts.max(initial=0) < 0.03 * edge.size:
         return nothing
-    is_filler = image == values[counts.argmax()]
+    filler = values[counts.argmax()]
+    is_filler = image == filler
     labels, count = ndimage.label(ndimage.minimum_filter(is_filler, 7))
     at_edge = np.isin(np.arange(count + 1), rim(labels)) & (np.bincount(labels.ravel()) >= 200)
     at_edge[0] = False
@@ -81,4 +82,6 @@ def find_padding(image: np.ndarray) -> np.ndarray:
     # A background that is clipped to black or white is constant too, but it runs on into the field.
     if field.mean() < 0.5 or is_filler[field].mean() > 0.05 or convexity(field) < 0.93:
         return nothing
-    return padding
+    # Nor is a level stretch of a noise-free background set off from what surrounds it.
+    steps = np.abs(image[padding & ~is_filler] - filler)
+    return padding if steps.size and np.median(steps) > 0.015 * np.ptp(image) else nothing

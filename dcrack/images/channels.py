@@ -74,7 +74,9 @@ def show_value(value: float) -> str:
     """
     if COLOUR <= value < 2 * COLOUR:
         return f"#{int(value) - COLOUR:06x}"
-    return "transparent" if value == TRANSPARENT else f"{value:.6g}"
+    if value == TRANSPARENT:
+        return "transparent"
+    return f"{value:.6g}" if value % 1 else str(int(value))
 
 
 def _readings(

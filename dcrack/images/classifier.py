@@ -13,7 +13,7 @@ from scipy import ndimage
 
 _SIGMAS = (0.7, 1.5, 3.0, 6.0, 12.0)
 _TILE, _MARGIN = 1024, 64
-_SAMPLES, _FEWEST_PER_CLASS = 40_000, 2_000
+_SAMPLES, _FEWEST_PER_CLASS = 20_000, 1_000
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ def train_classifier(image: np.ndarray, solid: np.ndarray, others: list[np.ndarr
     """Learn from the masks of the labelled pixels: the solid's, and one for each other phase."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.neural_network import MLPClassifier
+    from threadpoolctl import threadpool_limits
 
     rng = np.random.default_rng(0)
     masks = [solid, *others]
@@ -57,7 +58,8 @@ def train_classifier(image: np.ndarray, solid: np.ndarray, others: list[np.ndarr
     samples, targets = (np.concatenate(part) for part in zip(*parts, strict=True))
     mean, spread = samples.mean(axis=0), samples.std(axis=0) + 1e-6
     network = MLPClassifier((16,), solver="lbfgs", alpha=1.0, max_iter=150, random_state=0)
-    with warnings.catch_warnings():
+    # One thread gives the same weights on every machine, and is quicker for so small a network.
+    with warnings.catch_warnings(), threadpool_limits(1):
         warnings.simplefilter("ignore", ConvergenceWarning)  # The last digits change no pixel.
         network.fit((samples - mean) / spread, targets)
     return Classifier(

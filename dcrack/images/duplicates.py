@@ -70,11 +70,7 @@ def find_duplicates(seen: Sightings) -> np.ndarray:
 
 def register(one: np.ndarray, other: np.ndarray) -> tuple[float, complex]:
     """The best correlation of two signatures' cracks, and the turn that takes `one` to `other`."""
-    # Each ring loses its mean: a hollow core alone is no likeness.
-    a, b = (
-        (cracks - cracks.mean(axis=1, keepdims=True)) / np.sqrt(np.arange(_RINGS) + 0.5)[:, None]
-        for cracks in (one[:-1], other[:-1])
-    )
+    a, b = _pattern(one), _pattern(other)
     scale = np.linalg.norm(a) * np.linalg.norm(b)
     if scale == 0:
         return 0.0, 1
@@ -85,6 +81,13 @@ def register(one: np.ndarray, other: np.ndarray) -> tuple[float, complex]:
     if np.std(np.roll(one[-1], round(best / finer)) - other[-1]) > 0.025:
         return 0.0, 1
     return float(correlations[best]), np.exp(2j * np.pi * best / len(correlations))
+
+
+def _pattern(signature: np.ndarray) -> np.ndarray:
+    """The cracks less each ring's mean, since a hollow core alone is no likeness."""
+    cracks = signature[:-1] / np.sqrt(np.arange(_RINGS) + 0.5)[:, None]
+    pattern = cracks - cracks.mean(axis=1, keepdims=True)
+    return pattern * (np.linalg.norm(pattern) > 0.3 * np.linalg.norm(cracks))
 
 
 def _candidates(seen: Sightings) -> list[tuple[int, int]]:
@@ -117,7 +120,7 @@ def _same_particles(
             yield from partners
             return
         # With no neighbour to bear it out, the pair must be alike beyond chance.
-        if correlation >= (0.8 if seen.crack_counts[[one, other]].min() >= 3 else 0.97):
+        if correlation >= (0.85 if seen.crack_counts[[one, other]].min() >= 3 else 0.97):
             yield one, other
 
 
@@ -141,4 +144,14 @@ def _overlap(seen: Sightings, one: int, other: int, turn: complex) -> list[tuple
     collide = distance < (seen.diameters[ones] + seen.diameters[others[nearest]]) / 3
     if coincide.sum() < 0.6 * collide.sum():
         return []
-    return list(zip(ones[coincide], others[nearest[coincide]], strict=True))
+    pairs = list(zip(ones[coincide], others[nearest[coincide]], strict=True))
+    # Among many equal particles some coincide by chance, but then their cracks do not.
+    witnesses = (pair for pair in pairs if pair != (one, other))
+    return pairs if any(_alike(seen, *pair, turn) for pair in witnesses) else []
+
+
+def _alike(seen: Sightings, one: int, other: int, turn: complex) -> bool:
+    if not seen.crack_counts[[one, other]].any():
+        return True
+    correlation, own_turn = register(seen.signatures[one], seen.signatures[other])
+    return correlation >= _WORTH_CHECKING and abs(own_turn - turn) < 0.15

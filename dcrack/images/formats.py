@@ -95,7 +95,7 @@ def _open_tiff(path: Path) -> Iterator[list[Stack]]:
     tifffile.logger().addFilter(silence)
     try:
         with tifffile.TiffFile(path) as tiff:
-            tiff.filehandle.seek(tiff.pages.next_page_offset)
+            tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
             if any(
                 struct.unpack(tiff.tiff.offsetformat, tiff.filehandle.read(tiff.tiff.offsetsize))
             ):

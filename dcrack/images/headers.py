@@ -73,7 +73,7 @@ def _from_tiff(tiff: tifffile.TiffFile, series: int, shape: tuple[int, int]) -> 
     # ImageJ turns a printer's dpi into inches or centimetres.
     if unit not in ("", "inch", "inches", "cm", "pixel", "pixels") and "XResolution" in page.tags:
         length = parse_length(f"1 {unit}", "unit")
-        yield Scale("ImageJ header", *(length / per_unit for per_unit in page.resolution))
+        yield Scale("ImageJ header", length / page.resolution[0], length / page.resolution[1])
     if tiff.ome_metadata:
         pixels = ElementTree.fromstring(tiff.ome_metadata).findall(".//{*}Pixels")[series].attrib
         if "PhysicalSizeX" in pixels:

@@ -89,7 +89,12 @@ def settle(frames: Sequence[Frame], readings: Sequence[Reading]) -> list[Reading
         names = name_some([frames[at].name for at in members])
         found = f"{names} {'have' if members[1:] else 'has'} the values {list_values(census)}"
         if len(values) == 1:
-            raise DcrackError(f"{found} and no other, so there is no particle. Check the export.")
+            scale = frames[members[0]].scale
+            size = f" (pixel size {scale.pixel_width:.5g} µm)" if scale else ""
+            raise DcrackError(
+                f"There is no whole particle in {names}{size}: all pixels above any data bar have "
+                f"the value {show_value(values[0])}. Check the export."
+            )
         if phases is None:
             raise DcrackError(
                 f"{found}, and it is not clear which is which. Name the solid, and the cracks if "

@@ -66,10 +66,8 @@ def blurred_levels(image: np.ndarray, named: tuple[float, ...]) -> tuple[float, 
     sample = thumbnail(image, 2_000_000).astype(float)
     lowest, highest = sample.min(), sample.max()
     span = highest - lowest
-    if lowest >= 0 and highest <= 1 and np.mean(np.abs(sample - 0.5) > 0.35) > 0.8:
-        flat = flat_values(image)
-        if np.mean(np.abs(flat - 0.5) < 0.35) < 0.01 if flat.size else True:
-            return (0.0, 1.0)  # the probability of one class
+    if _is_probability(image, sure=0.15 if named else 0.03):
+        return (0.0, 1.0)
     plateaus, counts = np.unique(flat_values(image), return_counts=True)
     levels: list[float] = []
     on_levels = 0
@@ -84,9 +82,29 @@ def blurred_levels(image: np.ndarray, named: tuple[float, ...]) -> tuple[float, 
         levels.append(lowest)
     if np.mean(sample > max(levels) + 0.25 * span) > 2e-4:
         levels.append(highest)
+    if len(levels) == 2:
+        levels += _level_between(image, *sorted(levels))
     unnamed = [at for at in levels if all(abs(at - value) > 0.15 * span for value in named)]
     near = [value for value in named if lowest - 0.3 * span <= value <= highest + 0.3 * span]
     return tuple(sorted({float(f"{at:.6g}") for at in unnamed} | set(near)))
+
+
+def _is_probability(image: np.ndarray, sure: float) -> bool:
+    """Whether most pixels are within `sure` of 0 or 1, and no third label lies between."""
+    if image.min() < 0 or image.max() > 1:
+        return False
+    ends = np.mean(image < sure), np.mean(image > 1 - sure)
+    between = np.count_nonzero(np.abs(flat_values(image) - 0.5) < 0.35)
+    return bool(min(ends) > 0.01 and sum(ends) > 0.8 and between < 20)
+
+
+def _level_between(image: np.ndarray, low: float, high: float) -> list[float]:
+    """A middle value that is more than the ramp where the two labels meet."""
+    share = (image.astype(np.float32) - low) / (high - low)
+    spans_both = ndimage.maximum_filter(share, 5) - ndimage.minimum_filter(share, 5) > 0.7
+    middle = np.abs(share - 0.5) < 0.15
+    own = middle & ~ndimage.maximum_filter(spans_both, 3)
+    return [float(np.median(image[own]))] if own.sum() > max(50, 0.1 * middle.sum()) else []
 
 
 def mend(image: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:

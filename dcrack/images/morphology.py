@@ -45,7 +45,7 @@ def convex_hull(mask: np.ndarray) -> ConvexHull:
 
     Its area, which SciPy calls volume, is on a par with a pixel count:
 
-    >>> convex_hull(np.ones((3, 4), bool)).volume
+    >>> round(convex_hull(np.ones((3, 4), bool)).volume, 6)
     11.5
     """
     rows = np.flatnonzero(mask.any(axis=1))
@@ -81,7 +81,7 @@ def crop(image: np.ndarray) -> np.ndarray:
 
 
 def thumbnail_stride(image: np.ndarray, pixels: int) -> int:
-    return int(np.ceil(np.sqrt(image.shape[0] * image.shape[1] / pixels)))
+    return max(1, int(np.ceil(np.sqrt(image.shape[0] * image.shape[1] / pixels))))
 
 
 def thumbnail(image: np.ndarray, pixels: int) -> np.ndarray:

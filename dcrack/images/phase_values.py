@@ -134,7 +134,7 @@ def pool(censuses: Sequence[Census], values: tuple[float, ...]) -> Census:
 
 def infer_phases(census: Census) -> PhaseValues | None:
     """The phases, if the shapes leave no doubt: particles are round, and cracks lie in them."""
-    if len(census.values) not in (2, 3):
+    if len(census.values) not in (2, 3) or not census.area.all():
         return None
     share = census.round_area / census.area
     if len(census.values) == 2:

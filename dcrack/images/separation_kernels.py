@@ -1,12 +1,14 @@
 """Flooding, for `separation`. Images come flattened, with a border of zeros one pixel wide."""
 
+from typing import Any
+
 import numpy as np
 
 from dcrack.jit import inline, kernel
 
 
 @inline
-def _root(parent: np.ndarray, basin: int) -> int:
+def _root(parent: np.ndarray, basin: Any) -> int:
     while parent[basin] != basin:
         parent[basin] = parent[parent[basin]]
         basin = parent[basin]
@@ -50,20 +52,21 @@ def flood(depth: np.ndarray, order: np.ndarray, width: int, neck: float) -> np.n
 @kernel
 def spread(labels: np.ndarray, unlabelled: np.ndarray, queue: np.ndarray, width: int) -> None:
     """Give each `unlabelled` pixel the label that reaches it first. `queue` lists them."""
-    steps = np.array([-width, -1, 1, width])
+    steps = np.array([-width, -1, 1, width, -width - 1, -width + 1, width - 1, width + 1])
     front = np.empty(5 * queue.size, np.int64)
     end = 0
     for pixel in queue:
-        for step in steps:
+        for step in steps[:4]:
             if labels[pixel + step]:
                 front[end] = pixel + step
                 end += 1
-    position = 0
-    while position < end:
-        pixel = front[position]
-        position += 1
-        for step in steps:
-            if unlabelled[pixel + step] and not labels[pixel + step]:
-                labels[pixel + step] = labels[pixel]
-                front[end] = pixel + step
-                end += 1
+    start, neighbours = 0, 4
+    while start < end:
+        wave, start = front[start:end], end
+        for pixel in wave:
+            for step in steps[:neighbours]:
+                if unlabelled[pixel + step] and not labels[pixel + step]:
+                    labels[pixel + step] = labels[pixel]
+                    front[end] = pixel + step
+                    end += 1
+        neighbours = 12 - neighbours  # Four and eight in turn keep the front nearly round.

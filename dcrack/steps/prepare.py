@@ -2,6 +2,7 @@
 
 import os
 import re
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -39,9 +40,10 @@ from dcrack.text import name_some
 from dcrack.units import Length, format_length, parse_length
 
 File = str | os.PathLike[str]
+_Run = Callable[[str, Sequence[partial[Any]]], list[Any]]
 
 _MIN_DIAMETER, _MIN_DIAMETER_IN_PIXELS = 0.5, 15
-_ALL_BUT_UNCRACKED = 0.003
+_ALL_BUT_UNCRACKED = 0.005
 """A mean section porosity that segmentation noise alone can give."""
 
 
@@ -112,7 +114,7 @@ def prepare(
         "exclude": excluded,
         "training": training and training.digests,
         "content of": listing.digests,
-        "order of the files": list(listing.digests),
+        "order of the files": f"{zlib.crc32(repr(names).encode()):08x}",
     }
     with hold_lock(out):
         findings.check_folder(out, recipe)
@@ -120,13 +122,13 @@ def prepare(
             with connect(cluster, workers) as client:
                 check_store(client, job.out)
                 run = partial(_run, client)
-                surveys = [
-                    partial(survey, frame, GREY if training else given) for frame in listing.frames
-                ]
-                readings = settle(listing.frames, run("Reading images", surveys))
-                if training and not findings.read_classifier(out):
-                    run("Training", [partial(tasks.train, job, *training.frames, given)])
+                readings = _survey(run, listing.frames, GREY if training else given)
                 findings.begin(out, recipe)
+                if training and not findings.read_classifier(out):
+                    image, marks = training.frames
+                    named = given if isinstance(given, PhaseValues) else None
+                    with findings.abandoned_on_bad_input(out):
+                        run("Training", [partial(tasks.train, job, image, marks, named)])
                 _find_sections(run, job, listing, readings, sizes, excluded, cautions)
         findings.clear_findings(out)
     dataset = open_sections(out)
@@ -160,8 +162,12 @@ def _run(client: Client, title: str, calls: Sequence[partial[Any]]) -> list[Any]
     return results
 
 
+def _survey(run: _Run, frames: list[Frame], given: PhaseValues | str | None) -> list[Reading]:
+    return settle(frames, run("Reading images", [partial(survey, each, given) for each in frames]))
+
+
 def _find_sections(
-    run: Callable[[str, Sequence[partial[Any]]], list[Any]],
+    run: _Run,
     job: tasks.Job,
     listing: Listing,
     readings: list[Reading],
@@ -176,22 +182,17 @@ def _find_sections(
         [partial(tasks.examine, job, at, frames[at], readings[at], sizes[at]) for at in todo],
     )
     parts = [findings.read_table(job.out, index) for index in range(len(frames))]
-    try:
+    with findings.abandoned_on_bad_input(job.out):
         table = judge(parts, sizes, excluded)
-        overlays = _overlay_names(frames)
-        groups = [table[table["image_index"] == index] for index in range(len(frames))]
-        run(
-            "Drawing overlays",
-            [
-                partial(tasks.draw, job, at, overlays[at], rows["number"].tolist(), captions(rows))
-                for at, rows in enumerate(groups)
-            ],
-        )
+    overlays = _overlay_names(frames)
+    groups = [table[table["image_index"] == index] for index in range(len(frames))]
+    drawings = [
+        partial(tasks.draw, job, at, overlays[at], rows["number"].tolist(), captions(rows))
+        for at, rows in enumerate(groups)
+    ]
+    run("Drawing overlays", drawings)
+    with findings.abandoned_on_bad_input(job.out):
         _check_any_kept(table, job)
-    except DcrackError as error:
-        if type(error) is DcrackError:
-            findings.abandon(job.out)
-        raise
 
     def sections() -> Iterator[np.ndarray]:
         for index, rows in enumerate(groups):

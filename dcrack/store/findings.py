@@ -44,12 +44,17 @@ def begin(out: Location, recipe: Mapping[str, Any]) -> None:
     _remove(join(out, OVERLAYS))
 
 
-def abandon(out: Location) -> None:
-    """Leave the overlays to look at, and the folder free for other settings."""
-    name, kind, version = _RECIPE
-    clear_findings(out)
-    _remove(join(out, _CLASSIFIER[0]))
-    write_json(join(out, name), kind, version, {})
+@contextmanager
+def abandoned_on_bad_input(out: Location) -> Iterator[None]:
+    """On a refusal, leave the overlays to look at, and the folder free for other settings."""
+    try:
+        yield
+    except DcrackError:
+        name, kind, version = _RECIPE
+        clear_findings(out)
+        _remove(join(out, _CLASSIFIER[0]))
+        write_json(join(out, name), kind, version, {})
+        raise
 
 
 def clear_findings(out: Location) -> None:

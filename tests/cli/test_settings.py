@@ -67,6 +67,7 @@ def test_one_file_serves_every_command_and_the_command_line_wins(parse):
         ("[prepar]\nout = 'a'", "table 'prepar' .* is 'prepare'"),
         ("pixel-size = 14nm", "not valid TOML.*line 1.*quotes"),
         ("pixel-size = '1nm'\npixel_size = '2nm'", "set twice"),
+        ("train = ''", "train is empty"),
         ("denoise = 'no'", "true or false"),
         ("pixel-size = '1µm'".encode("cp1252"), "UTF-8"),
     ],

@@ -1,0 +1,18 @@
+"""The way from a file to its segmentation, without a cluster."""
+
+from dcrack.images.interpretation import segment, settle, survey
+from dcrack.images.listing import list_images
+from dcrack.images.phase_values import parse_phases
+
+
+def read_all(path, phases=None):
+    """A segmentation and the words on how it was read, for each image under `path`."""
+    frames = list_images([path]).frames
+    given = phases and parse_phases(phases)
+    readings = settle(frames, [survey(frame, given) for frame in frames])
+    return [segment(frame, reading)[::2] for frame, reading in zip(frames, readings, strict=True)]
+
+
+def read(path, phases=None):
+    (only,) = read_all(path, phases)
+    return only

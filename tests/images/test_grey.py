@@ -1,0 +1,95 @@
+import json
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
+
+from dcrack.images import grey
+from dcrack.images.annotations import rows_above_data_bar
+from dcrack.images.classifier import Classifier, train_classifier
+from dcrack.images.listing import list_images
+from dcrack.images.particles import find_particles
+from tests.images.reading import read
+from tests.images.scenes import PIXEL_SIZE, overlaps, porosity, render, scene
+
+SCENE = scene(1, count=7, radii=(35, 70), width=4, cracked=0.12)
+
+
+def whole_particles(path, pixel_size=PIXEL_SIZE):
+    segmentation, words = read(path)
+    found = find_particles(segmentation, pixel_size, 15 * pixel_size)
+    return [p for p in found if p.area > 180 and not (p.is_truncated or p.is_irregular)], words
+
+
+def assert_right(particles):
+    assert len(particles) == SCENE.numbers.max()
+    assert overlaps(SCENE.numbers, particles).mean() > 0.97
+    assert porosity(particles) == pytest.approx(SCENE.porosities.mean(), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"noise": 22, "shading": 0.4}, {"levels": (128, 255, 0)}, {"levels": (150, 0, 0), "noise": 3}],
+)
+def test_renderings_are_segmented(options, tmp_path):
+    Image.fromarray(render(SCENE.image, **options)).save(tmp_path / "a.png")
+    assert_right(whole_particles(tmp_path)[0])
+
+
+@pytest.mark.parametrize(("mode", "ink"), [("L", "black"), ("RGB", "lime")])
+def test_data_bar_and_scale_bar_are_removed(mode, ink, tmp_path):
+    image = Image.fromarray(np.pad(render(SCENE.image), ((0, 40), (0, 0)))).convert(mode)
+    draw, font = ImageDraw.Draw(image), ImageFont.load_default(16)
+    draw.text((10, 410), "HV 5.00 kV   WD 4.1 mm   mag 5000 x", "white", font)
+    row, column = ndimage.center_of_mass(
+        SCENE.numbers == np.bincount(SCENE.numbers.ravel())[1:].argmax() + 1
+    )
+    draw.rectangle((column - 10, row, column + 90, row + 4), ink)
+    draw.text((column + 20, row - 20), "5 um", ink, font)
+    image.save(tmp_path / "a.png")
+    particles, words = whole_particles(tmp_path)
+    assert "data bar of 40 rows cropped, scale bar painted over" in words
+    assert_right(particles)
+
+
+def test_real_data_bars_are_found_from_the_pixels_alone(shared_data):
+    for name, rows in (("fei", 442), ("zeiss", 349), ("nmc-grey", 655)):
+        image = np.asarray(Image.open(shared_data / f"real/{name}.tif").convert("L"), float)
+        assert rows_above_data_bar(image) == pytest.approx(rows, abs=1)
+    assert list_images([shared_data / "real/fei.tif"]).frames[0].read()[0].shape == (442, 512)
+
+
+def test_padding_truncates_like_the_frame(tmp_path):
+    image = render(SCENE.image)
+    image[:, 400:] = 0
+    Image.fromarray(image).save(tmp_path / "a.png")
+    particles, words = whole_particles(tmp_path)
+    assert "padding" in words
+    assert len(particles) == len(set(SCENE.numbers.flat) - set(SCENE.numbers[:, 396:].flat))
+
+
+@pytest.mark.slow
+def test_the_real_tomogram_shows_its_particles_and_cores(shared_data):
+    particles, _ = whole_particles(shared_data / "real/nmc-grey.tif", 0.1)
+    large = [particle for particle in particles if particle.area > np.pi * 30**2]
+    assert 35 <= len(large) <= 55
+    assert sum(porosity([particle]) > 0.01 for particle in large) >= 18
+
+
+def test_a_classifier_learns_texture_from_strokes_and_survives_json():
+    def textured(truth, seed):
+        noise = np.random.default_rng(seed).normal(0, 1, truth.solid.shape)
+        pixels = np.where(truth.cracks, 40, 128) + noise * np.where(truth.numbers, 4, 25)
+        return grey.clean(pixels.astype(np.float32)).image
+
+    strokes = np.zeros(SCENE.solid.shape, bool)
+    strokes[20::40] = True
+    others = [SCENE.cracks & strokes, (SCENE.numbers == 0) & strokes]
+    trained = train_classifier(textured(SCENE, 0), SCENE.solid & strokes, others)
+    classifier = Classifier(**json.loads(json.dumps(asdict(trained))))
+    unseen = scene(2, count=7, radii=(35, 70), width=4, cracked=0.12)
+    solid = classifier.find_solid(textured(unseen, 1))
+    assert (solid & unseen.solid).sum() / (solid | unseen.solid).sum() > 0.93
+    assert solid[unseen.cracks].mean() < 0.15

@@ -16,6 +16,9 @@ Diameter = Annotated[
     str | None,
     Option(help="One diameter for all particles, such as 8um; the model's sizes by default."),
 ]
+Sizes = Annotated[
+    str | None, Option(help="Or: particle diameters by volume.", metavar="D10,D50,D90")
+]
 VoxelSize = Annotated[str | None, Option(help="Such as 36nm; the model's by default.")]
 GeometryOnly = Annotated[
     bool, Option("--geometry-only", help="Store no voxels, and draw them when they are needed.")
@@ -27,6 +30,7 @@ def command(
     count: Count,
     out: Out,
     diameter: Diameter = None,
+    sizes: Sizes = None,
     voxel_size: VoxelSize = None,
     geometry_only: GeometryOnly = False,
     seed: options.Seed = 0,
@@ -45,6 +49,7 @@ def command(
         count=count,
         out=out,
         diameter=diameter,
+        sizes=sizes.split(",") if sizes else None,
         voxel_size=voxel_size,
         geometry_only=geometry_only,
         seed=seed,

@@ -24,7 +24,7 @@ from dcrack.descriptors.geodesics_kernels import (
 from dcrack.descriptors.sight_kernels import CLEAR, in_sight, measure_room
 
 _STRIDE = 0.5
-"""How far the front moves in one round, in voxels. A path gains 1/√3 or more from face to face."""
+"""How far the front moves in one round, in voxels. A leg grows by more along its longest axis."""
 
 
 def free_room(phases: np.ndarray, clearance: np.ndarray, depths: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ CLEAR = 128
 """The bit of `room` which says that no crack is nearer than the background."""
 
 _BESIDE_CRACK = 4
+"""With less room than this, one of the 26 neighbours may be a crack."""
 _ROUNDING = 3
 """Two voxels of a line can lie √2 farther apart than the points that they stand for."""
 _PLACES = 16
@@ -70,6 +71,7 @@ def _split(shape: Point, voxel: int) -> tuple[float, float, float]:
 
 @kernel
 def _aim(shape: Point, lines: np.ndarray) -> None:
+    """Slopes are in voxels a step, and the pace in steps for each unit of room, in fixed point."""
     for at in range(_LANES):
         here, there = _split(shape, lines[_VOXEL + at]), _split(shape, lines[_END + at])
         dz, dy, dx = there[0] - here[0], there[1] - here[1], there[2] - here[2]
@@ -82,13 +84,13 @@ def _aim(shape: Point, lines: np.ndarray) -> None:
 
 
 @inline
-def _advance(slope: int, done: int, step: int) -> np.int32:
+def _advance(slope: int, done: np.int32, step: np.int32) -> np.int32:
     after, before = np.int32(step * slope + _ONE // 2), np.int32(done * slope + _ONE // 2)
     return np.int32((after >> _PLACES) - (before >> _PLACES))
 
 
 @kernel
-def _move(shape: Point, lines: np.ndarray, enough: int) -> tuple[int, int]:
+def _move(shape: Point, lines: np.ndarray, enough: int) -> tuple[np.int32, np.int32]:
     """Move every line on. Count those that still go, and those that moved beside a crack."""
     going = doubtful = np.int32(0)
     for at in range(_LANES):
@@ -125,7 +127,7 @@ def in_sight(
             line = np.uint64(min(first + at, len(starts) - 1))
             lines[_VOXEL + at], lines[_END + at] = starts[line], ends[line]
         _aim(shape, lines)
-        going = _LANES
+        going = np.int32(_LANES)
         while going:
             for at in range(_LANES):
                 lines[_ROOM + at] = room[np.uint32(lines[_VOXEL + at])]

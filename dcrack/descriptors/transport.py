@@ -46,8 +46,8 @@ def describe_volume(
 
 
 def bytes_per_voxel(grid_paths: bool, maps: bool) -> int:
-    """An upper bound on the peak memory of `describe_volume`, with its input."""
-    return (24 if grid_paths else 18) + 10 * maps
+    """A generous estimate of the peak memory of `describe_volume`. A particle takes 16."""
+    return (28 if grid_paths else 20) + 10 * maps
 
 
 def _bulk(phases: np.ndarray, wet: np.ndarray, voxel_size: float) -> dict[str, float]:

@@ -26,7 +26,7 @@ from dcrack.steps.memory import (
     stream_within,
 )
 from dcrack.store import analysis
-from dcrack.store.files import Location, absolute, is_url
+from dcrack.store.files import Location, absolute, exists, is_url
 from dcrack.store.growing import Contribution
 from dcrack.store.library import Library
 from dcrack.store.lock import hold_lock
@@ -83,6 +83,8 @@ def analyze(
         check_at_least("--count", count, 1)
     if out is not None and str(out).lower().endswith(".csv"):
         raise DcrackError(f"--out is {out}. Give a folder: it will hold {analysis.CSV_NAME}.")
+    if not exists(source):
+        raise DcrackError(f"There is no library or volume at {source}. Check the path.")
     if is_volume(source):
         volume = SegmentedVolume(Path(absolute(source)), voxel_size, phases)
         return _analyze_volume(volume, out, maps, method)

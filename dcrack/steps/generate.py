@@ -1,6 +1,7 @@
 """The step `generate`: a library of virtual particles."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,9 +10,10 @@ import xarray as xr
 from dask import delayed
 from distributed import Client
 
+from dcrack.calibration.plan import read_sizes
 from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.monitor import Monitor
-from dcrack.errors import check_at_least, warn
+from dcrack.errors import DcrackError, check_at_least, warn
 from dcrack.method import method_named
 from dcrack.model.crack_model import CrackModel
 from dcrack.model.presets import PRESETS
@@ -30,6 +32,7 @@ def generate(
     count: int,
     out: Location,
     diameter: Length | None = None,
+    sizes: Sequence[Length] | None = None,
     voxel_size: Length | None = None,
     geometry_only: bool = False,
     seed: int = 0,
@@ -47,6 +50,7 @@ def generate(
         count: How many particles the library is to hold.
         out: A folder, or an fsspec URL such as s3://bucket/library.zarr.
         diameter: One volume-equivalent diameter for all; by default the model's distribution.
+        sizes: D10, D50 and D90 by volume, in place of the model's distribution.
         voxel_size: By default the model's.
         geometry_only: Store no voxels. They are then drawn whenever they are asked for.
         seed: The seed of all random numbers.
@@ -56,7 +60,9 @@ def generate(
     """
     check_at_least("--count", count, 1)
     check_at_least("--seed", seed, 0)
-    crack_model = _load(model, method)
+    if sizes and diameter is not None:
+        raise DcrackError("--diameter and --sizes both set the particle sizes. Give only one.")
+    crack_model = _load(model, method, sizes)
     recipe = Recipe(
         crack_model,
         int(seed),
@@ -76,8 +82,11 @@ def generate(
     return open_dataset(out)
 
 
-def _load(source: Location, method: str) -> CrackModel:
+def _load(source: Location, method: str, sizes: Sequence[Length] | None) -> CrackModel:
     rule, model = method_named(method).normal_rule, load_model(source)
+    if sizes:
+        distribution = read_sizes(sizes, None, np.empty(0))
+        model = replace(model, pristine=replace(model.pristine, sizes=distribution))
     return replace(model, normal_rule=rule) if source in PRESETS else model
 
 

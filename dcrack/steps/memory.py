@@ -31,9 +31,13 @@ class Budget(NamedTuple):
 
 
 def available_memory() -> float:
-    """In bytes, within the limits of a container or a batch job."""
-    within_limit = memory_limit() - psutil.Process().memory_info().rss
-    return float(max(0, min(psutil.virtual_memory().available, within_limit)))
+    """In bytes, within the limits of a container, a batch job or `ulimit -v`."""
+    process = psutil.Process()
+    used = process.memory_info()
+    room = [psutil.virtual_memory().available, memory_limit() - used.rss]
+    if hasattr(psutil, "RLIMIT_AS") and (addresses := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        room.append(addresses - used.vms)
+    return float(max(0, min(room)))
 
 
 def cluster_budget(client: Client) -> Budget:
@@ -47,10 +51,10 @@ def cluster_budget(client: Client) -> Budget:
 
 
 def _worker_memory(dask_worker: Worker) -> tuple[str, int, float, float]:
-    limit = (
-        dask_worker.memory_manager.memory_limit or math.inf
-    ) - psutil.Process().memory_info().rss
-    return socket.gethostname(), dask_worker.state.nthreads, available_memory(), max(limit, 0)
+    """The host, the threads, what is free on the host, and what the worker may still take."""
+    limit = dask_worker.memory_manager.memory_limit or math.inf
+    allowed = max(0, limit - psutil.Process().memory_info().rss)
+    return socket.gethostname(), dask_worker.state.nthreads, available_memory(), allowed
 
 
 def check_fits(

@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 import zarr
 from fsspec.core import url_to_fs
+from zarr.codecs import ZstdCodec
 from zarr.core.buffer import Buffer
 from zarr.storage import FsspecStore, LocalStore, StorePath
 
@@ -198,7 +199,7 @@ def _template(variable: Variable) -> bytes:
         dtype=variable.dtype,
         chunks=variable.chunks,
         shards=variable.shards,
-        compressors=zarr.codecs.ZstdCodec(level=1, checksum=True),
+        compressors=ZstdCodec(level=1, checksum=True),
         fill_value=np.nan if np.dtype(variable.dtype).kind == "f" else 0,
         chunk_key_encoding={"name": "default", "separator": "."},
         dimension_names=variable.dimensions,

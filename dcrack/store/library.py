@@ -139,7 +139,7 @@ def write_particle(location: str, recipe: Recipe, index: int) -> Contribution:
     extents: dict[str, int] = {}
     if not recipe.geometry_only:
         phases = particle.phases(recipe.voxel_size)
-        row["porosity"] = np.count_nonzero(phases == CRACK) / max(np.count_nonzero(phases), 1)
+        row["porosity"] = np.count_nonzero(phases == CRACK) / np.count_nonzero(phases)
         row["phases_checksum"] = _checksum([phases])
         images = {
             "phases": phases,

@@ -98,6 +98,12 @@ def test_the_papers_method_sets_the_rule_of_a_preset_only(model, client, tmp_pat
         assert Library(tmp_path / rule).recipe.model.normal_rule == rule
 
 
+def test_sizes_replace_the_models_distribution(client, tmp_path):
+    sizes = ["1um", "1.1um", "1.2um"]
+    result = dcrack.generate("short", count=3, out=tmp_path, sizes=sizes, cluster=client)
+    assert result["diameter"].values == pytest.approx(1.1, abs=0.25)
+
+
 def test_other_settings_are_refused_and_a_smaller_count_loses_nothing(model, library, copy):
     with pytest.raises(DcrackError, match="seed was 3 and is now 4"):
         dcrack.generate(model, count=9, out=copy, seed=4)
@@ -117,6 +123,7 @@ def test_a_folder_with_other_files_is_left_alone(tmp_path):
     ("options", "message"),
     [
         ({"count": 0}, "--count is 0"),
+        ({"diameter": "8um", "sizes": [5, 8, 12]}, "Give only one"),
         ({"diameter": "8"}, "not a number with a unit"),
         ({"diameter": "8nm"}, "less than 4 voxels"),
         ({"diameter": "8mm"}, "grains"),

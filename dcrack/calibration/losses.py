@@ -88,11 +88,15 @@ class EnergyLoss:
             apart = pdist(particles[rows, None]) > 0
             if not apart.any():
                 continue
+            # Both terms weight a section by its pairs, so that their noise largely cancels.
+            partners = len(rows) - np.bincount(particles[rows])[particles[rows]]
+            shares = partners / (partners.sum() * len(measured[0]))
             for block, theirs, within, scale in zip(
                 blocks, measured, self._within[group], self._scales[group], strict=True
             ):
                 ours = block[rows]
-                energy = 2 * cdist(ours, theirs).mean() - pdist(ours).mean(where=apart) - within
+                between = np.sum(shares * cdist(ours, theirs).sum(axis=1))
+                energy = 2 * between - pdist(ours)[apart].mean() - within
                 total += len(theirs) * energy / scale
             weight, compared = weight + len(measured[0]), compared + len(rows)
         return float(total / max(weight, 1)), len(groups) - compared

@@ -37,7 +37,9 @@ MOMENTS: dict[str, dict[str, float]] = {
 }
 """Each moment is the logarithm of a product of mean totals, raised to these powers."""
 
-STEREOLOGICAL = ("porosity", "boundary", "near a crack")
+ESSENTIAL = ("porosity", "boundary")
+"""The amount and the width of the cracks can always match these, even where nothing else fits."""
+STEREOLOGICAL = (*ESSENTIAL, "near a crack")
 """These follow from the 3D porosity, crack area and path lengths, whatever the grains are like."""
 
 _FLOOR = 1e-3

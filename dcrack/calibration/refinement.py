@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
-from dcrack.calibration.moments import STEREOLOGICAL, Summary
+from dcrack.calibration.moments import ESSENTIAL, STEREOLOGICAL, Summary
 from dcrack.calibration.problem import Phase, Problem
 from dcrack.calibration.space import Space
 
@@ -19,9 +19,9 @@ _ROUNDS = ((1, 6), (2, 8), (4, 12), (0, 32))
 """Differences along each direction, and evaluations at the centre. The last round reuses slopes."""
 _SHORT_ROUNDS = (((1, 4), (2, 6), (0, 12)), ((1, 4), (0, 6)))
 _SHORTEST_STEP, _LONGEST_STEP = 0.08, 0.7
-_DISCREPANCY_SECTIONS = {True: 20_000, False: 2_000}
-"""No model of the grains is exact. A moment is trusted no further than its sampling error would
-be with this many sections; further if it is stereological."""
+_TRUSTED_SECTIONS = (20_000, 2_000)
+"""No model of the grains is exact. A stereological moment, and any other, is trusted no further
+than its sampling error would be with this many sections."""
 
 Rounds = tuple[tuple[int, int], ...]
 
@@ -105,33 +105,34 @@ def _step(
     noise: np.ndarray,
     reach: float,
 ) -> Estimate:
-    moments, identity = problem.target.moments, np.eye(len(point))
+    moments = problem.target.moments
     gaps = moments.values(moments.measured.means) - moments.values(simulated.means)
     # Thousands of simulated sections give far steadier weights than the measured ones would.
     sampling = moments.covariance(simulated)
-    is_stereological = np.isin(moments.names, STEREOLOGICAL)
-    trusted = np.array([_DISCREPANCY_SECTIONS[bool(flag)] for flag in is_stereological])
-    discrepancy = np.diag(sampling) * moments.count / trusted + 1e-9
-    freedom = max(len(gaps) - len(point) / 2, 1)
-    misfit = None
-    # Where the model cannot match everything, the moments of shape give way to the others.
-    for doubt in 2.0 ** np.arange(24):
-        errors = sampling + noise + np.diag(discrepancy * np.where(is_stereological, 1, doubt))
-        whiten = linalg.inv(linalg.cholesky(errors, lower=True))
-        system, wanted = np.vstack([whiten @ slopes, identity]), [*whiten @ gaps, *guess - point]
-        unbounded = linalg.lstsq(system, wanted)[0]
-        chi_squared = float(np.sum((whiten @ (gaps - slopes @ unbounded)) ** 2))
-        misfit = chi_squared / freedom if misfit is None else misfit
-        if chi_squared <= freedom + 2 * np.sqrt(2 * freedom):
-            break
+    variances, essential = np.diag(sampling), np.isin(moments.names, ESSENTIAL)
+    trusted = np.where(np.isin(moments.names, STEREOLOGICAL), *_TRUSTED_SECTIONS)
+    discrepancy = variances * moments.count / trusted + 1e-9
     bounds = np.clip(problem.space.box - point, -reach, reach) + np.array([[-1e-9], [1e-9]])
-    move = optimize.lsq_linear(system, np.array(wanted), bounds, method="bvls").x
+    freedom = max(len(gaps) - len(point) / 2, 1)
+
+    # Where the model cannot match everything, the other moments give way to the essential ones.
+    misfits = []
+    for doubt in 2.0 ** np.arange(20):
+        errors = sampling + noise + np.diag(discrepancy * np.where(essential, 1, doubt))
+        whiten = linalg.inv(linalg.cholesky(errors, lower=True))
+        system = np.vstack([whiten @ slopes, np.eye(len(point))])
+        wanted = np.concatenate([whiten @ gaps, guess - point])
+        move = optimize.lsq_linear(system, wanted, bounds, method="bvls").x
+        residuals = whiten @ (gaps - slopes @ linalg.lstsq(system, wanted)[0])
+        misfits.append(float(residuals @ residuals / freedom))
+        matched = np.all(np.abs(gaps - slopes @ move)[essential] <= np.sqrt(variances[essential]))
+        if matched and misfits[-1] <= 1 + 2 * np.sqrt(2 / freedom):
+            break
     covariance = linalg.inv(system.T @ system)
 
     # Measured sections that vary more than the model's do widen the intervals.
     gain = covariance @ slopes.T @ whiten.T @ whiten
-    excess, directions = linalg.eigh(
-        gain @ (moments.covariance(moments.measured) - sampling) @ gain.T
-    )
+    surplus = moments.covariance(moments.measured) - sampling
+    excess, directions = linalg.eigh(gain @ surplus @ gain.T)
     covariance += directions * np.maximum(excess, 0) @ directions.T
-    return Estimate(problem.space.settle(point + move), covariance, misfit or 0.0)
+    return Estimate(problem.space.settle(point + move), covariance, misfits[0])

@@ -30,10 +30,9 @@ class Binning:
 
     @classmethod
     def covering(cls, pixel_size: float, largest_diameter: float) -> "Binning":
-        """With more bins where the sections are larger than the paper's."""
-        needed = largest_diameter / BIN_WIDTH
-        sizes, depths = math.ceil(needed / 5.6), math.ceil(needed / 2)
-        return cls(pixel_size, max(cls.size_bins, sizes), max(cls.depth_bins, depths))
+        """With bins up to the radius of the largest section."""
+        bins = math.ceil(largest_diameter / 2 / BIN_WIDTH)
+        return cls(pixel_size, max(cls.size_bins, bins), max(cls.depth_bins, bins))
 
     def positions(self) -> dict[str, np.ndarray]:
         """Where each of the four curves is given, in µm."""

@@ -52,7 +52,7 @@ def test_the_energy_distance_equals_its_sums_over_pairs():
 
     apart = [(simulated[i], simulated[j]) for i, j in combinations(range(4), 2) if (i, j) != (0, 1)]
     within = mean_distance(combinations(measured, 2))
-    energy = 2 * mean_distance(product(simulated, measured)) - mean_distance(apart) - within
+    energy = 2 * mean_distance(product(np.ravel(apart), measured)) - mean_distance(apart) - within
     loss, _ = EnergyLoss(sections(measured))(sections(simulated), np.array(particles))
     assert loss == pytest.approx(energy / within)
 

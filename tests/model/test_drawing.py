@@ -98,3 +98,13 @@ def test_populations_are_drawn_by_their_shares():
     pristine = Pristine.random(model.pristine, 3.0, np.random.SeedSequence(0))
     widths = [model.crack(pristine, np.random.SeedSequence(n)).crack_width for n in range(600)]
     assert np.mean(np.array(widths) == 0) == pytest.approx(0.7, abs=0.06)
+
+
+@pytest.mark.parametrize("surface", ["smooth", "grains"])
+def test_a_particle_smaller_than_a_grain_stays_whole(surface):
+    model = replace(MODEL, pristine=PristineSettings(surface=surface))
+    particles = [model.particle(0, index, diameter=0.1) for index in range(6)]
+    assert min(len(particle.pristine.facets.areas) for particle in particles) == 0
+    for particle in particles:
+        assert particle.phases(0.036).any()
+        assert len(particle.sections(slice_shares(None), 0.1)) == 27

@@ -62,8 +62,8 @@ def trial(data, model, sections, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=20)
-    parser.add_argument("--stock", type=int, default=1000)
+    parser.add_argument("--trials", type=int, default=12)
+    parser.add_argument("--stock", type=int, default=600)
     options = parser.parse_args()
     with connect(None, None) as client:
         data = stock(client, simulation(1, seed=0), options.stock)

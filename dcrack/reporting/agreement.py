@@ -117,14 +117,16 @@ def judge(
         values, table = tables[name]
         shares = _shares(table, weights).T
         found = float(distance(values, *shares))
-        quantiles = (values[np.searchsorted(side.cumsum(), _QUANTILES)] for side in shares)
+        means = np.sum(shares * values, axis=1).tolist()
         agreements[name] = Agreement(
-            found,
-            noise,
-            limit,
-            verdict(found, noise, limit),
-            *(shares @ values).tolist(),
-            *([float(f"{value:.4g}") for value in side] for side in quantiles),  # type: ignore[arg-type]
+            distance=found,
+            noise=noise,
+            noise_limit=limit,
+            verdict=verdict(found, noise, limit),
+            measured_mean=means[0],
+            simulated_mean=means[1],
+            measured_quantiles=_quantiles(values, shares[0]),
+            simulated_quantiles=_quantiles(values, shares[1]),
         )
     return agreements
 
@@ -137,8 +139,9 @@ def distance(values: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarr
     >>> float(distance(np.array([0.9, 1.1]), np.array([1, 0]), np.array([0, 1])).round(6))
     0.2
     """
-    moved = np.diff(values) @ np.abs(np.cumsum(one - other, axis=0)[:-1])
-    mean = values @ (one + other) / 2
+    # Not by matrix products, whose last bits depend on the number of threads.
+    moved = np.einsum("v,v...", np.diff(values), np.abs(np.cumsum(one - other, axis=0)[:-1]))
+    mean = np.einsum("v,v...", values, one + other) / 2
     return moved / np.where(mean > 0, mean, 1)
 
 
@@ -146,6 +149,10 @@ def verdict(found: float, noise: float, limit: float) -> str:
     if found <= limit:
         return "pass"
     return "close" if found - noise <= TOLERANCE else "fail"
+
+
+def _quantiles(values: np.ndarray, shares: np.ndarray) -> list[float]:
+    return [float(f"{value:.4g}") for value in values[np.searchsorted(shares.cumsum(), _QUANTILES)]]
 
 
 def _table(tallies: Sequence[Tally]) -> tuple[np.ndarray, sparse.csc_array]:

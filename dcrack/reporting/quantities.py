@@ -28,7 +28,7 @@ class Quantity(NamedTuple):
         model = abs((value if like is None else like) * self.factor)
         if not math.isfinite(value * model):
             return "–"
-        decimals = min(max(2 - math.floor(math.log10(model or 1)), 0), 3)
+        decimals = min(max(2 - math.floor(math.log10(model or 1)), 0), 4)
         if not self.unit and abs(model - 1) < 0.05:  # What counts here is the distance from 1.
             decimals = 4
         return f"{value * self.factor:.{decimals}f}"

@@ -97,7 +97,7 @@ def core(study, trials):
     print_row("planted", "found, with its 90% interval")
     for planted in (0.0, 4.0, -2.0):
         options = {"core_preference": True}
-        scenario = MIXED.but(f"core {planted}", options=options, core_preference=planted)
+        scenario = REDUCED.but(f"core {planted}", options=options, core_preference=planted)
         found = [study.trial(scenario, seed)["parameters"] for seed in seeds(scenario, trials)]
         cells = (
             "{value:.1f} ({low:.1f} to {high:.1f})".format(**f["core_preference"]) for f in found

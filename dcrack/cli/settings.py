@@ -33,6 +33,8 @@ def load_settings(context: typer.Context, path: Path | None) -> Path | None:
     options = {name: _options(command) for name, command in group.commands.items()}
     top, tables = _split(_read(path), options, path)
     command = context.command.name or ""
+    if command == "analyze":
+        top.pop("phases", None)  # They describe the 2D images, and a library knows its own.
     layers = [top]
     if command == "run":
         for step, keys in _PARTS_OF_RUN.items():

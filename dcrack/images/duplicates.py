@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.spatial import KDTree
 
+from dcrack.images.morphology import thumbnail_stride
 from dcrack.model.phases import CRACK
 
 _RINGS, _ANGLES = 24, 128
@@ -37,17 +38,22 @@ class Sightings:
 
 def signature(phases: np.ndarray) -> np.ndarray:
     """A section in polar coordinates: rings of crack area, then the outline's radius."""
-    rows, columns = (index.astype(np.float32) for index in np.nonzero(phases))
-    rows, columns = rows - rows.mean(), columns - columns.mean()
-    area = len(rows)
-    angle = (np.arctan2(rows, columns) * (_ANGLES / 2 / np.pi) + _ANGLES).astype(int) % _ANGLES
-    outline = ndimage.gaussian_filter1d(
-        np.bincount(angle, minlength=_ANGLES) / area, 3, mode="wrap"
-    )
-    is_crack = phases[phases > 0] == CRACK
-    radius = np.hypot(rows[is_crack], columns[is_crack]) / np.sqrt(area / np.pi)
+    counts = [np.count_nonzero(phases, axis=axis) for axis in (1, 0)]
+    centre = [np.average(np.arange(len(count)), weights=count) for count in counts]
+    area = counts[0].sum()
+
+    def polar(mask: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:
+        rows, columns = np.nonzero(mask[::stride, ::stride])
+        offsets = stride * columns - centre[1] + 1j * (stride * rows - centre[0])
+        angle = (np.angle(offsets) * (_ANGLES / 2 / np.pi) + _ANGLES).astype(int) % _ANGLES
+        return np.abs(offsets) / np.sqrt(area / np.pi), angle
+
+    _, angle = polar(phases, thumbnail_stride(phases, 60_000))
+    sectors = np.bincount(angle, minlength=_ANGLES) / len(angle)
+    outline = ndimage.gaussian_filter1d(sectors, 3, mode="wrap")
+    radius, angle = polar(phases == CRACK, 1)
     ring = np.minimum(radius / 1.2 * _RINGS, _RINGS - 1).astype(int)
-    cracks = np.bincount(ring * _ANGLES + angle[is_crack], minlength=_RINGS * _ANGLES) / area
+    cracks = np.bincount(ring * _ANGLES + angle, minlength=_RINGS * _ANGLES) / area
     cracks = ndimage.gaussian_filter(cracks.reshape(_RINGS, -1), 1, mode=("reflect", "wrap"))
     return np.vstack([cracks, np.sqrt(outline * _ANGLES)]).astype(np.float32)
 

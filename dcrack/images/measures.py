@@ -48,5 +48,7 @@ def skeleton_lengths(cracks: np.ndarray) -> np.ndarray:
     >>> skeleton_lengths(np.array([[1, 1, 1, 0, 1], [0, 0, 0, 0, 1]], bool))
     array([3, 2])
     """
-    labels, count = ndimage.label(cracks, np.ones((3, 3)))
-    return np.bincount(labels[skeletonize(cracks, method="lee")], minlength=count + 1)[1:]
+    labels = ndimage.label(cracks, np.ones((3, 3)))[0]
+    # Thinning sweeps all of its input many times, so it gets one crack's box at a time.
+    pieces = (labels[box] == label for label, box in enumerate(ndimage.find_objects(labels), 1))
+    return np.array([np.count_nonzero(skeletonize(piece, method="lee")) for piece in pieces], int)

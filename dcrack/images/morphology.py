@@ -67,6 +67,8 @@ def widen(box: tuple[slice, ...], margin: int) -> tuple[slice, ...]:
 
 def resample(image: np.ndarray, factor: float) -> np.ndarray:
     """Point samples on a grid `factor` times as coarse. Thin cracks keep their area on average."""
+    if factor == 1:
+        return image
     rows, columns = (
         np.minimum((np.arange(max(1, round(size / factor))) + 0.5) * factor, size - 1).astype(int)
         for size in image.shape

@@ -59,9 +59,7 @@ def separate(mask: np.ndarray, pixel_size: float, smallest: float, has_gaps: boo
     if has_gaps:
         labels = _separate_solid(coarse, spacing)
     else:
-        labels = split_at_necks(depth(coarse))
-        if (fill_holes(coarse) != coarse).any():  # A hole in a particle makes necks of its own.
-            labels = join_fragments(labels, spacing)
+        labels = _mend_rings(split_at_necks(depth(coarse)), spacing)
     return _refine(labels, mask, stride) if has_gaps or stride > 1 else labels
 
 
@@ -80,6 +78,16 @@ def round_share(mask: np.ndarray) -> float:
     lobes = split_at_necks(depth(mask))
     plain = _are_plain(lobes, mask, _PLAIN._replace(smallest=0.0), spacing=1.0)
     return float(plain[lobes[mask]].mean()) if mask.any() else 0.0
+
+
+def _mend_rings(lobes: np.ndarray, spacing: float) -> np.ndarray:
+    """Join the lobes into which a hole that is labelled as background splits its particle."""
+    holes = fill_holes(lobes > 0) & (lobes == 0)
+    around = np.isin(lobes, lobes[dilate(holes, 1.0)]) & (lobes > 0)
+    if around.any():
+        joined = join_fragments(relabel_sequential(lobes * around)[0], spacing)
+        lobes[around] = joined[around] + lobes.max()
+    return lobes
 
 
 def _separate_solid(solid: np.ndarray, spacing: float) -> np.ndarray:
@@ -118,11 +126,11 @@ def _split_filled(mask: np.ndarray, largest_hole: float) -> tuple[np.ndarray, np
 
 
 def _regrow(lobes: np.ndarray, depths: np.ndarray) -> np.ndarray:
-    """Let lobes grow evenly from their widest disks, so that none hooks round a bridged neck."""
+    """Let lobes grow evenly from their thick parts, so that none hooks round a bridged neck."""
     bodies = np.zeros(lobes.shape, np.int32)
     for label, box in enumerate(ndimage.find_objects(lobes), 1):
         own = lobes[box] == label
-        radius = NECK * float(depths[box][own].max())
+        radius = NECK / 2 * float(depths[box][own].max())
         bodies[box][own & dilate(own & (depths[box] >= radius), radius)] = label
     return _spread(bodies, lobes > 0)
 

@@ -25,6 +25,7 @@ def flood(depth: np.ndarray, order: np.ndarray, width: int, neck: float) -> np.n
     basins = np.zeros(depth.size, np.int32)
     parent = np.zeros(order.size + 1, np.int32)
     peak = np.zeros(order.size + 1, np.float32)
+    on_frame = np.zeros(order.size + 1, np.bool_)
     count = 0
     for pixel in order:
         own, steepest = 0, -1.0
@@ -35,15 +36,21 @@ def flood(depth: np.ndarray, order: np.ndarray, width: int, neck: float) -> np.n
         if own == 0:
             count += 1
             own = parent[count] = count
+            row, column = divmod(pixel, width)
+            on_frame[count] = row in (1, depth.size // width - 2) or column in (1, width - 2)
             peak[count] = depth[pixel]
         basins[pixel] = own
         for step in steps:
             if basins[pixel + step] and basins[pixel + step] != own:
                 one, other = _root(parent, own), _root(parent, basins[pixel + step])
-                lower = max(one, other)
+                lower, higher = max(one, other), min(one, other)
+                least = peak[lower]
+                if on_frame[lower] and not on_frame[higher]:
+                    # The cap of a particle that is deeper beyond the frame.
+                    least = min(2 * least, peak[higher])
                 # The grid alone makes dips of up to a pixel.
-                if depth[pixel] >= min(neck * peak[lower], peak[lower] - 1):
-                    parent[lower] = min(one, other)
+                if depth[pixel] >= min(neck * least, least - 1):
+                    parent[lower] = higher
     for pixel in order:
         basins[pixel] = _root(parent, basins[pixel])
     return basins

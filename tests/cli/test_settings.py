@@ -52,6 +52,7 @@ def test_windows_files_are_read(parse, encoding):
 
 def test_one_file_serves_every_command_and_the_command_line_wins(parse):
     assert parse(SETTINGS, "validate", "run")["count"] == 20
+    assert parse(SETTINGS, "analyze", "library.zarr")["phases"] is None
     options = parse(SETTINGS, "generate", "short", "--out", "library.zarr", "--seed", "4")
     assert (options["count"], options["seed"]) == (5, 4)
     options = parse(SETTINGS, "run", "--out", "run")

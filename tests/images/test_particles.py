@@ -95,9 +95,12 @@ def test_a_hollow_core_is_a_crack():
     assert porosity([particle]) == pytest.approx(0.25, rel=0.01)
 
 
-def test_the_frame_truncates_a_particle_but_not_its_neighbour():
-    solid = disks((120, 30, 50), (120, 129, 50))
-    assert [p.is_truncated for p in particles_of(solid, solid & False)] == [True, False]
+@pytest.mark.parametrize("column", [30, -37])
+@pytest.mark.parametrize("has_crack_class", [True, False])
+def test_the_frame_truncates_a_particle_but_not_its_neighbour(column, has_crack_class):
+    solid = disks((120, column, 50), (120, column + 99, 50))
+    particles = particles_of(solid, solid & False if has_crack_class else None)
+    assert sorted(particle.is_truncated for particle in particles) == [False, True]
 
 
 def test_a_file_cropped_to_one_particle_is_whole_and_a_view_into_one_is_not():

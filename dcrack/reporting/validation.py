@@ -85,7 +85,7 @@ class Validation:
         named = " and ".join(filter(None, [", ".join(titles[:-1]), titles[-1]]))
         return {
             "pass": "The model fits: all six descriptors agree within sampling noise.",
-            "close": f"The model fits closely: it differs measurably in {named}, but by no more "
+            "close": f"The model nearly fits: it differs measurably in {named}, but by no more "
             f"than {TOLERANCE:.0%} beyond sampling noise.",
             "fail": f"The model does not fit: it differs from the images in {named}.",
         }[self.verdict]

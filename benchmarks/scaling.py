@@ -117,7 +117,9 @@ def library(client, scratch, size=LIBRARY_SIZE):
 
 
 def evaluations(client, scratch, objective, size, total=3 * BATCH):
-    evaluator = Evaluator(client, Journal(new_folder(scratch)), Monitor(client, "", 10**9))
+    evaluator = Evaluator(
+        client, Journal(new_folder(scratch)), Monitor(client, "Evaluations", total)
+    )
 
     def work():
         for first in range(0, total, size):
@@ -154,7 +156,7 @@ def measure_costs(client, objective):
 def record_batches(client, scratch, plan, optimizer):
     """With few particles, which is quick and leaves the pattern of the batches as it is."""
     folder = new_folder(scratch)
-    recorder = Recorder(client, Journal(folder), Monitor(client, optimizer, 10**9))
+    recorder = Recorder(client, Journal(folder), Monitor(client, optimizer, MAX_EVALUATIONS))
     problem = Problem.of(replace(plan, particles=4), scratch, "all", recorder)
     fit(problem, optimizer, MAX_EVALUATIONS, folder)
     return recorder.batches

@@ -27,8 +27,7 @@ def overview(run: Run) -> Image.Image:
     figure, axes = style.panels(1, 3, 2.5)
     solids = [pictures.MEASURED_SOLID, pictures.SIMULATED_SOLID]
     pictures.draw_sections(axes[:2], sections, solids, validation.pixel_size_um)
-    diameter = run.record["reference_diameter"]
-    pictures.draw_cutaway(axes[2], run.model.particle(run.record["seed"], 0, diameter=diameter))
+    pictures.draw_cutaway(axes[2], run.model.particle(0, 0, diameter=group.high))
     titles = ("A section of the demo's images", "A section of the fitted model", "The model in 3D")
     for axis, title in zip(axes, titles, strict=True):
         axis.set_title(title, loc="center")

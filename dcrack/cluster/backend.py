@@ -1,11 +1,14 @@
 """What every kind of cluster provides, and the parts that they share."""
 
+import asyncio
 import socket
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Coroutine, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from distributed import Client
 
@@ -59,6 +62,11 @@ def repeating(action: Callable[[], None], seconds: float) -> Iterator[None]:
     finally:
         stop.set()
         thread.join()
+
+
+def start_on(loop: Any, work: Coroutine[Any, Any, Any]) -> Future[Any]:
+    """Start `work` on one of Dask's event loops, without waiting for it."""
+    return asyncio.run_coroutine_threadsafe(work, loop.asyncio_loop)
 
 
 def last_lines(log: bytes) -> str:

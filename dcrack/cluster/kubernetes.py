@@ -4,14 +4,14 @@ import asyncio
 import concurrent.futures
 import time
 import uuid
-from collections.abc import Coroutine, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
 from distributed.utils import LoopRunner
 
-from dcrack.cluster.backend import Backend, say
+from dcrack.cluster.backend import Backend, say, start_on
 from dcrack.cluster.cluster_file import Kubernetes
 from dcrack.cluster.errors import ClusterLost
 from dcrack.cluster.pace import duration
@@ -57,14 +57,12 @@ def kubernetes_cluster(settings: Kubernetes) -> Iterator[Backend]:
                 say(f"To remove what may be left: kubectl delete daskcluster {name}{namespace}")
             cluster.shutdown_on_close = False  # Or it would try again when Python exits.
 
-    def run(work: Coroutine[Any, Any, Any]) -> concurrent.futures.Future[Any]:
-        return asyncio.run_coroutine_threadsafe(work, runner.loop.asyncio_loop)
-
     with ExitStack() as stack:
         runner.start()
         stack.callback(runner.stop)
-        stack.callback(lambda: run(delete()).result())
-        cluster = _created(run(create()), f"the scheduler pod ({pods})", settings.wait)
+        stack.callback(lambda: start_on(runner.loop, delete()).result())
+        creation = start_on(runner.loop, create())
+        cluster = _created(creation, f"the scheduler pod ({pods})", settings.wait)
         yield replace(
             stack.enter_context(remote_cluster(cluster.scheduler_address)),
             dashboard=cluster.dashboard_link.removesuffix("/status"),

@@ -1,6 +1,5 @@
 """Progress of one job, as a bar on standard error and on the dashboard page."""
 
-import asyncio
 import math
 import time
 import uuid
@@ -16,7 +15,7 @@ from distributed import Client
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from dcrack.cluster.backend import say
+from dcrack.cluster.backend import say, start_on
 from dcrack.cluster.feed import Evaluation, Trace
 from dcrack.cluster.pace import duration, pace
 from dcrack.store.snapshot import write_snapshot
@@ -177,8 +176,7 @@ class Monitor:
             "snapshot": self._snapshot,
         }
         self._unsent, self._snapshot = Trace(), None
-        loop = self._client.loop.asyncio_loop
-        self._sending = asyncio.run_coroutine_threadsafe(self._send(news), loop)
+        self._sending = start_on(self._client.loop, self._send(news))
         return self._sending
 
     async def _send(self, news: dict[str, Any]) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from bokeh.document import Document
 from bokeh.layouts import column
-from bokeh.models import ColumnDataSource, Div, GridBox, LinearColorMapper
+from bokeh.models import ColumnDataSource, GridBox, LinearColorMapper
+from bokeh.models.widgets import Div
 from bokeh.plotting import figure
 from distributed import Scheduler
 from distributed.dashboard.components.scheduler import BOKEH_THEME, env
@@ -159,6 +160,7 @@ def _section_plot(source: ColumnDataSource) -> Any:
 def _grid(heading: str, plots: list[Any], columns: int) -> list[Any]:
     if not plots:
         return []
-    cells = [(plot, *divmod(index, columns)) for index, plot in enumerate(plots)]
-    grid = GridBox(children=cells, cols=["1fr"] * columns, sizing_mode="stretch_width")
+    cells: Any = [(plot, *divmod(index, columns)) for index, plot in enumerate(plots)]
+    widths: Any = ["1fr"] * columns
+    grid = GridBox(children=cells, cols=widths, sizing_mode="stretch_width")
     return [Div(text=f"<h3 style='margin: 4px 0'>{heading}</h3>"), grid]

@@ -1,6 +1,5 @@
 """Running many delayed tasks in bounded memory."""
 
-import asyncio
 import concurrent.futures
 import time
 import uuid
@@ -13,7 +12,7 @@ from dask.delayed import Delayed
 from dask.utils import key_split
 from distributed import Client, Future, KilledWorker
 
-from dcrack.cluster.backend import say
+from dcrack.cluster.backend import say, start_on
 from dcrack.cluster.errors import RESUME, scheduler_lost
 from dcrack.cluster.pace import duration
 from dcrack.cluster.watch import Watch, watch_of
@@ -67,9 +66,7 @@ def _submit(
 
 def _next_results(watch: Watch, pending: deque[Future]) -> list[Any]:
     client = watch.backend.client
-    fetch = asyncio.run_coroutine_threadsafe(
-        _fetch_finished(client, list(pending)), client.loop.asyncio_loop
-    )
+    fetch = start_on(client.loop, _fetch_finished(client, list(pending)))
     started, next_notice = time.monotonic(), _SLOW_TASK_SECONDS
     try:
         while not concurrent.futures.wait([fetch], _CHECK_SECONDS).done:

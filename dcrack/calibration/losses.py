@@ -1,5 +1,6 @@
 """How far simulated sections are from the measured ones of their size."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -117,4 +118,4 @@ def _used_bins(histograms: np.ndarray) -> int:
     return int(np.flatnonzero(histograms.any(axis=0)).max(initial=0)) + 1
 
 
-LOSSES = {"energy": EnergyLoss, "paper": PaperLoss}
+LOSSES: dict[str, Callable[[Descriptors], Loss]] = {"energy": EnergyLoss, "paper": PaperLoss}

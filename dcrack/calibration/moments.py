@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcrack.calibration.scene import Described
+from dcrack.descriptors.planar import Descriptors
 from dcrack.descriptors.size_classes import equivalent_diameter, group_edges, group_of
 
 MOMENTS: dict[str, dict[str, float]] = {
@@ -73,6 +74,10 @@ class Moments:
             [[MOMENTS[m].get(total, 0) for total in totals] for m in self.names]
         )
         self.measured = self._summarize(measured, np.ones_like(self._weights))
+
+    def weights(self, simulated: Descriptors) -> np.ndarray:
+        groups = group_of(equivalent_diameter(simulated.area), self._edges)
+        return np.append(self._weights, 1e-300)[groups]
 
     def summarize(self, simulated: Described) -> Summary:
         return self._summarize(simulated, self._weights)

@@ -65,11 +65,12 @@ class Objective:
         """Mean descriptor curves and a few central sections, for the dashboard."""
         measured = self.target().measured.descriptors
         simulated = self._simulate_part(request, 0, 1, all_curves=True).descriptors
+        weights = self.target().moments.weights(simulated)
         curves = {
             f"{name.replace('_', ' ')} (over µm)": (
                 positions,
                 getattr(measured, name).mean(axis=0),
-                getattr(simulated, name).mean(axis=0),
+                np.average(getattr(simulated, name), axis=0, weights=weights),
             )
             for name, positions in self.pool.binning.positions().items()
         }

@@ -51,7 +51,7 @@ def _search(stage: Stage, sampler: "BaseSampler") -> None:
     study = optuna.create_study(storage=storage, sampler=sampler, study_name=stage.name)
     reach = np.array([[-REACH], [REACH]]) * stage.step
     lows, highs = (space.coordinates(end) for end in np.clip(stage.start + reach, *space.box))
-    ranges = {
+    ranges: dict[str, optuna.distributions.BaseDistribution] = {
         name: optuna.distributions.FloatDistribution(lows[name], highs[name]) for name in lows
     }
     study.enqueue_trial(space.coordinates(np.clip(stage.start, *space.box)))

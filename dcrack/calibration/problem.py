@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from enum import IntEnum
 from pathlib import Path
 from typing import Literal
@@ -47,7 +47,7 @@ class Problem:
     ) -> Request:
         parameters = self.space.parameters(point)
         if not self.objective.method.common_random_numbers:
-            draw = (*draw, zlib.crc32(np.float32(list(vars(parameters).values())).tobytes()))
+            draw = (*draw, zlib.crc32(np.array(astuple(parameters), np.float32).tobytes()))
         return Request(parameters, tuple(map(int, draw)), wanted)
 
     def evaluate(

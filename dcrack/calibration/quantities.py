@@ -50,7 +50,8 @@ class _Probe:
         self.pristine = Pristine.random(model.pristine, diameter, substream(source, 1))
         self._slices = slice_particle(self.pristine, slice_shares(rng), model.voxel_size)
         self._pixels = self._slices.outlines.areas().sum()
-        points = rng.uniform(*self.pristine.bounds, (2 * _POINTS, 3))
+        low, high = self.pristine.bounds
+        points = rng.uniform(low, high, (2 * _POINTS, 3))
         self._points = points[self.pristine.shell.relative_radius(points) < 1]
         self._depths = KDTree(self.pristine.surface_points).query(self._points)[0]
 

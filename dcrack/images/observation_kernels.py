@@ -1,11 +1,10 @@
 import math
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dcrack.jit import kernel
 from dcrack.model.bits import BitStack
-from dcrack.model.bits_kernels import ONE, words_per_row
+from dcrack.model.bits_kernels import ONE, trailing_zeros, words_per_row
 
 
 @kernel

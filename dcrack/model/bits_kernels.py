@@ -1,13 +1,16 @@
 """Reading and writing runs, the stretches of set pixels within a row."""
 
+from collections.abc import Callable
+
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from dcrack.jit import inline, kernel
 
 ALL = np.uint64(0xFFFFFFFFFFFFFFFF)
 ONE = np.uint64(1)
 LAST = np.uint64(63)
+trailing_zeros: Callable[[np.uint64], np.uint64] = numbers.trailing_zeros  # type: ignore[assignment]
 
 
 @inline

@@ -43,15 +43,15 @@ def slice_particle(
     images, corners = [], []
     for index in range(len(shapes)):
         image = whole.image(index)
-        (top, bottom), (left, right) = _span(image.any(axis=1)), _span(image.any(axis=0))
+        (top, bottom), (left, right) = _span(image), _span(image.T)
         images.append(np.pad(image[top:bottom, left:right], margin))
         corners.append((top - margin, left - margin))
     origins = planes.origins + np.array(corners) * pixel_size
     return Slices(planes._replace(origins=origins), BitStack.pack(images))
 
 
-def _span(occupied: np.ndarray) -> tuple[int, int]:
-    found = np.flatnonzero(occupied)
+def _span(image: np.ndarray) -> tuple[int, int]:
+    found = np.flatnonzero(image.any(axis=1))
     return (found[0], found[-1] + 1) if len(found) else (0, 1)
 
 

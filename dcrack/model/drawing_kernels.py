@@ -21,9 +21,8 @@ UNTOUCHED = 1e9
 
 @inline
 def _rows_between(low: float, high: float, rows: int) -> range:
-    return range(
-        np.uint64(max(0, math.ceil(low))), np.uint64(max(0, min(rows, math.floor(high) + 1)))
-    )  # type: ignore[call-overload]
+    first, stop = max(0, math.ceil(low)), max(0, min(rows, math.floor(high) + 1))
+    return range(np.uint64(first), np.uint64(stop))  # Unsigned indices need no check for wrapping.
 
 
 @inline

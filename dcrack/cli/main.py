@@ -60,6 +60,10 @@ def _print_warning(message: Warning | str, category: type[Warning], *_: Any, **_
 
 def main() -> None:
     warnings.showwarning = _print_warning
+    if sys.argv[1:] in ([], ["--help"]):
+        # The list of commands needs no panels, and drawing them takes a third of the time.
+        app.rich_markup_mode = None
+        app.info.context_settings = {"terminal_width": 100}
     with stopping_on_signals():
         try:
             app()

@@ -22,12 +22,13 @@ from threadpoolctl import threadpool_limits
 import dcrack
 from benchmarks.study import Scenario, draw_sections
 from benchmarks.workload import MODEL, PARAMETERS, PRISTINE
-from dcrack.calibration.evaluator import FEWEST_PARTICLES_PER_TASK, Evaluator
+from dcrack.calibration.evaluator import MOST_PARTS, Evaluator, share_out
 from dcrack.calibration.fit import MAX_EVALUATIONS, fit
 from dcrack.calibration.journal import Journal
 from dcrack.calibration.objective import Request
 from dcrack.calibration.optuna_search import BATCH
 from dcrack.calibration.plan import make_plan
+from dcrack.calibration.pool import PARTICLES_PER_EVALUATION
 from dcrack.calibration.problem import Problem
 from dcrack.calibration.run_folder import fill_pool
 from dcrack.calibration.search import OPTIMIZERS
@@ -131,7 +132,6 @@ def evaluations(client, scratch, objective, size, total=3 * BATCH):
 
 def measure_costs(client, objective):
     requests = [Request(PARAMETERS, (draw,)) for draw in range(5)]
-    most_parts = objective.particles // FEWEST_PARTICLES_PER_TASK
 
     def longest(request, parts):
         seconds, pieces = [], []
@@ -145,11 +145,11 @@ def measure_costs(client, objective):
         objective.evaluate(request)
     longest_part = {
         parts: np.mean([longest(request, parts) for request in requests])
-        for parts in range(1, most_parts + 1)
+        for parts in range(1, MOST_PARTS + 1)
     }
     trips = [seconds_each(lambda: list(stream(client, [delayed(abs)(0)])), 1) for _ in range(50)]
-    tasks = [objective.task(request, most_parts) for request in requests]
-    _, per_task = seconds_each(lambda: list(stream(client, tasks)), len(tasks) * (most_parts + 1))
+    tasks = [objective.task(request, MOST_PARTS) for request in requests]
+    _, per_task = seconds_each(lambda: list(stream(client, tasks)), len(tasks) * (MOST_PARTS + 1))
     return Costs(longest_part[1], longest_part, np.median(trips, axis=0)[0], per_task)
 
 
@@ -164,13 +164,13 @@ def record_batches(client, scratch, plan, optimizer):
 
 def project(batches, workers, costs):
     """The seconds that go to each cause. Batches are split as the Evaluator splits them."""
-    spent, most_parts, ahead = Counter(), max(costs.longest_part), 0
+    spent, ahead = Counter(), 0
     for batch in batches:
         spent["the optimizer's own time"] += batch.thinking
         if batch.rank is not None and batch.rank < ahead:
             continue
-        ahead = min(batch.likely, max(0, workers // most_parts - batch.size))
-        parts = min(most_parts, max(1, workers // batch.size))
+        parts, spare = share_out(workers, batch.size, PARTICLES_PER_EVALUATION)
+        ahead = min(batch.likely, spare)
         running = batch.size + ahead
         working = math.ceil(running * parts / workers) * costs.longest_part[parts]
         handling = running * (parts + (parts > 1)) * costs.per_task

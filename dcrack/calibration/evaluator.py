@@ -20,7 +20,19 @@ from dcrack.cluster.tasks import stream
 from dcrack.errors import DcrackError
 
 FEWEST_PARTICLES_PER_TASK = 4
-"""Smaller tasks would cost more to schedule than to run."""
+MOST_PARTS, MOST_TASKS = 4, 24
+"""Of one evaluation and of one batch. More tasks would cost more to schedule than they save."""
+
+
+def share_out(workers: int, requests: int, particles: int) -> tuple[int, int]:
+    """Into how many parts to split each evaluation, and how many more would fit beside them.
+
+    >>> share_out(2, 1, 32), share_out(2, 12, 32), share_out(256, 1, 32), share_out(256, 12, 32)
+    ((2, 0), (1, 0), (4, 5), (2, 0))
+    """
+    room = min(workers, MOST_TASKS)
+    parts = max(1, min(MOST_PARTS, particles // FEWEST_PARTICLES_PER_TASK, room // requests))
+    return parts, max(0, room // parts - requests)
 
 
 class Evaluator:
@@ -65,10 +77,8 @@ class Evaluator:
         if all(request in self._ahead for request in requests):
             yield from (self._ahead[request] for request in requests)
             return
-        available = slots(self.client)
-        most_parts = max(1, objective.particles // FEWEST_PARTICLES_PER_TASK)
-        likely = likely[: max(0, available // most_parts - len(requests))]
-        parts = min(most_parts, max(1, available // len(requests)))
+        parts, spare = share_out(slots(self.client), len(requests), objective.particles)
+        likely = likely[:spare]
         results = stream(self.client, (objective.task(r, parts) for r in [*requests, *likely]))
         for _ in requests:
             yield next(results)

@@ -2,7 +2,7 @@
 
     python -m benchmarks.recovery [accuracy] [paper] [coverage] [core]
 
-All four parts take about an hour of processor time. They print the tables of docs/calibration.md.
+All four parts take about 40 minutes of processor time. They print the tables of docs/calibration.md.
 """
 
 import argparse
@@ -72,9 +72,9 @@ def error_table(study, trials, method):
 
 def coverage(study, trials):
     print_row("sections", "trials", *QUANTITIES, "parameters")
-    for sections in (60, 240):
+    for sections, count in ((60, trials), (240, max(1, trials // 4))):
         scenario = REDUCED.but("reduced", sections=sections)
-        results = [study.trial(scenario, seed) for seed in seeds(scenario, trials)]
+        results = [study.trial(scenario, seed) for seed in seeds(scenario, count)]
         cells = []
         for name, truth in study.truth(scenario).items():
             low, high = np.array(
@@ -90,7 +90,7 @@ def coverage(study, trials):
             for name, truth in scenario.model.populations[0].parameters.as_dict().items()
             if name != "core_preference"
         ]
-        print_row(sections, trials, *cells, f"{min(held)} to {max(held)}")
+        print_row(sections, count, *cells, f"{min(held)} to {max(held)}")
 
 
 def core(study, trials):
@@ -106,10 +106,10 @@ def core(study, trials):
 
 
 PARTS = {
-    "accuracy": lambda study, trials: error_table(study, trials or 2, "default"),
+    "accuracy": lambda study, trials: error_table(study, trials or 1, "default"),
     "paper": lambda study, trials: error_table(study, trials or 1, "paper"),
-    "coverage": lambda study, trials: coverage(study, trials or 24),
-    "core": lambda study, trials: core(study, trials or 2),
+    "coverage": lambda study, trials: coverage(study, trials or 20),
+    "core": lambda study, trials: core(study, trials or 1),
 }
 
 

@@ -111,9 +111,12 @@ def take_census(image: np.ndarray, values: tuple[float, ...], with_shapes: bool)
         for one, other in ((classes[1:], classes[:-1]), (classes[:, 1:], classes[:, :-1])):
             border = one != other
             np.add.at(contacts, (one[border], other[border]), 1)
+        contacts = contacts + contacts.T
         small = thumbnail(classes, 150_000)
-        shares[:] = [roundness(small == index) for index in range(len(values))]
-    return Census(values, area, shares * area, contacts + contacts.T)
+        # A cracked particle is round only together with its cracks, the thinnest of three phases.
+        thinnest = np.argmin(area / np.maximum(contacts.sum(axis=1), 1)) if len(values) == 3 else -1
+        shares[:] = [roundness(np.isin(small, [index, thinnest])) for index in range(len(values))]
+    return Census(values, area, shares * area, contacts)
 
 
 def roundness(mask: np.ndarray) -> float:

@@ -43,7 +43,8 @@ def interrupted_copy(run, folder, lines):
 
 
 def test_the_fit_recovers_the_3d_truth(sections, client, tmp_path):
-    result = dcrack.calibrate(sections, out=tmp_path, cluster=client, **SMALL)
+    whole_refinement = SMALL | {"max_evaluations": 310}
+    result = dcrack.calibrate(sections, out=tmp_path, cluster=client, **whole_refinement)
     for name, (truth, noise) in mean_quantities(client, TRUTH, 3.0, seed=1).items():
         found = result.uncertainty["quantities"][name]
         error = np.hypot(np.log(found["high"] / found["value"]) / 1.645, noise)

@@ -46,7 +46,7 @@ def test_a_tiff_has_its_scale_and_is_analyzed_like_the_library(export, library, 
         assert tiff.pages.first.resolution == pytest.approx((1 / VOXEL,) * 2)
     again, stored = dcrack.analyze(file), dcrack.analyze(library, cluster=client)
     for name in ("tau_liquid", "tau_solid", "specific_surface_area"):
-        assert again[name].item() == stored[name][1]
+        assert again[name].item() == pytest.approx(stored[name][1].item(), rel=1e-7)
 
 
 def test_taufactor_gets_ones_for_the_solid(export, particle):

@@ -123,8 +123,10 @@ def test_the_driver_job_is_requeued_and_resumes(slurm, calibration, tmp_path):
     slurm.run("scancel", "--batch", "--signal=USR1", job)  # What SLURM sends near the time limit.
     wait_until(lambda: slurm.jobs() == [job] == slurm.jobs("PENDING"))
     assert calibration.progress(out) < calibration.size
-    slurm.run("scontrol", "update", f"JobId={job}", "StartTime=now", check=True)
-    wait_until(lambda: job in slurm.jobs("COMPLETED"))
+    # Sooner than SLURM's two minutes, but not within the second that revoked the job's credential.
+    slurm.run("scontrol", "update", f"JobId={job}", "StartTime=now+4seconds", check=True)
+    wait_until(lambda: job in slurm.jobs("COMPLETED,FAILED"))
+    assert job in slurm.jobs("COMPLETED")
     calibration.check_result(out)
     assert "Stopped." in (tmp_path / f"slurm-{job}.out").read_text()
     assert not slurm.jobs()

@@ -149,10 +149,17 @@ def main():
         for scene, cracks in crack(scenes, PLAIN, 0)
         for index in range(SLICES)
     ]
-    baseline, _ = timed(lambda _: fft_baseline(images), 3)
-    plain, _ = timed(lambda n: evaluate(scenes, PLAIN, n), 15)
     fine_scenes = make_scenes(DENOISED)
-    denoised, _ = timed(lambda n: evaluate(fine_scenes, DENOISED, n), 15)
+    # In turns, since the speed of a shared machine drifts.
+    rounds = [
+        (
+            timed(lambda _: fft_baseline(images))[0],
+            timed(lambda n: evaluate(scenes, PLAIN, n), 7)[0],
+            timed(lambda n: evaluate(fine_scenes, DENOISED, n), 7)[0],
+        )
+        for _ in range(5)
+    ]
+    baseline, plain, denoised = np.median(rounds, axis=0)
     crack_pixels = sum(np.count_nonzero(image == CRACK) for image in images)
     print(f"{len(images)} sections with {crack_pixels:,} crack pixels")
     print(f"One-time work on their 32 particles: {setting_up:.1f} s")

@@ -38,7 +38,7 @@ from dcrack.cluster.tasks import stream
 from dcrack.store.model import write_model
 
 ROUNDS = 3
-LIBRARY_SIZE = 16
+LIBRARY_SIZE = 48
 PROJECTED_WORKERS = (2, 32, 256)
 numbers = count()
 

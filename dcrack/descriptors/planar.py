@@ -104,18 +104,13 @@ def describe(
     cracks: BitStack, outlines: Outlines, binning: Binning, with_solid: bool = True
 ) -> Descriptors:
     """Without the solid's two-point probability, which is the dearest, that field is empty."""
-    return Descriptors(
-        *planar_kernels.describe(
-            cracks,
-            outlines,
-            lags(binning.pixel_size),
-            binning.pixel_size,
-            BIN_WIDTH,
-            binning.size_bins,
-            binning.depth_bins,
-            with_solid,
-        )
+    grid = lags(binning.pixel_size)
+    bins = BIN_WIDTH, binning.size_bins, binning.depth_bins
+    area, porosity, count, crack, solid, sizes, depths = planar_kernels.describe(
+        cracks, outlines, grid, binning.pixel_size, *bins, with_solid
     )
+    solid = solid @ grid.spline if with_solid else solid[:, :0]
+    return Descriptors(area, porosity, count, crack @ grid.spline, solid, sizes, depths)
 
 
 def describe_images(images: Sequence[np.ndarray], binning: Binning) -> Descriptors:

@@ -48,12 +48,10 @@ def _step_table(runs: np.ndarray, count: int, reach: int) -> np.ndarray:
 
 
 @inline
-def _add_overlap(steps: np.ndarray, first: int, last: int, length: int) -> None:
-    """`first` and `last` are where a run's start would lie on the other run's start and stop."""
-    steps[np.uint64(first - length + 1)] += 1
-    steps[np.uint64(first + 1)] -= 1
-    steps[np.uint64(last - length + 1)] -= 1
-    steps[np.uint64(last + 1)] += 1
+def _add_edge(steps: np.ndarray, shift: int, length: int, sign: int) -> None:
+    """At `shift`, a run's start lies on another run's start (sign 1) or stop (sign -1)."""
+    steps[np.uint64(shift - length + 1)] += sign
+    steps[np.uint64(shift + 1)] -= sign
 
 
 @kernel
@@ -93,7 +91,8 @@ def _own_pairs(runs: np.ndarray, count: int, rings: np.ndarray, pairs: np.ndarra
         for candidate in range(found):
             other = near[candidate]
             line = origin + rows[other] * width
-            _add_overlap(steps, line + starts[other], line + stops[other], stop - start)
+            _add_edge(steps, line + starts[other], stop - start, 1)
+            _add_edge(steps, line + stops[other], stop - start, -1)
         # Within the run itself, only the shifts to the right: all is doubled below.
         steps[width // 2 + 1] += stop - start - 1
         steps[width // 2 + 2] -= stop - start
@@ -121,11 +120,12 @@ def _pairs_with_outline(
             first += 1
         while beyond < len(outline) and outline[beyond, ROW] <= row + reach:
             beyond += 1
+        origin, length = width // 2 - start, stop - start
         for other in range(np.uint64(first), np.uint64(beyond)):
-            line = abs(outline[other, ROW] - row) * width + width // 2 - start
-            other_start = min(max(outline[other, START], left), right)
-            other_stop = min(max(outline[other, STOP], left), right)
-            _add_overlap(steps, line + other_start, line + other_stop, stop - start)
+            line = abs(outline[other, ROW] - row) * width + origin
+            _add_edge(steps, line + min(max(outline[other, START], left), right), length, 1)
+            if outline[other, STOP] < right:  # No shift reaches a later stop.
+                _add_edge(steps, line + max(outline[other, STOP], left), length, -1)
     _sum_over_rings(table, rings, pairs)
 
 
@@ -189,17 +189,6 @@ def _count_depths(
 
 
 @kernel
-def _add_curve(
-    pairs: np.ndarray, possible: np.ndarray, spline: np.ndarray, curve: np.ndarray
-) -> None:
-    for ring in range(len(spline)):
-        if pairs[ring]:
-            probability = pairs[ring] / possible[ring]
-            for step in range(len(curve)):
-                curve[step] += probability * spline[ring, step]
-
-
-@kernel
 def outline_pairs(stack: BitStack, lags: Lags) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     sections = len(stack.shapes)
     runs, kept = room_for_runs(stack.offsets), np.empty((0, 3), np.int32)
@@ -227,13 +216,13 @@ def describe(
     depth_bins: int,
     with_solid: bool,
 ) -> tuple[np.ndarray, ...]:
-    sections, spline = len(cracks.shapes), lags.spline
+    """The two-point probabilities come on the rings, for the spline to take further."""
+    sections, rings = len(cracks.shapes), len(lags.spline)
     area, porosity, number = np.zeros(sections), np.zeros(sections), np.zeros(sections)
-    crack_curve = np.zeros((sections, spline.shape[1]))
-    solid_curve = np.zeros((sections, spline.shape[1] * with_solid))
+    crack_rings, solid_rings = np.zeros((sections, rings)), np.zeros((sections, rings))
     sizes, depths = np.zeros((sections, size_bins)), np.zeros((sections, depth_bins))
     runs = room_for_runs(cracks.offsets)
-    in_crack, from_crack, in_solid = np.empty((3, len(spline) + 1), np.int64)
+    in_crack, from_crack = np.empty((2, rings + 1), np.int64)
     for index in range(sections):
         columns, in_particle = cracks.shapes[index, 1], outlines.pairs[index]
         words = cracks.words[cracks.offsets[index] : cracks.offsets[index + 1]]
@@ -253,12 +242,13 @@ def describe(
         for depth in range(depth_bins):
             depths[index, depth] /= max(in_crack[0], 1)
 
-        _add_curve(in_crack, in_particle, spline, crack_curve[index])
+        for ring in range(rings):
+            crack_rings[index, ring] = in_crack[ring] / max(in_particle[ring], 1)
         if with_solid:
             outline = outlines.runs[outlines.run_offsets[index] : outlines.run_offsets[index + 1]]
             _pairs_with_outline(runs, count, outline, lags.rings, from_crack)
-            for ring in range(len(spline)):
+            for ring in range(rings):
                 touching = from_crack[ring] + deep * lags.ring_sizes[ring]
-                in_solid[ring] = in_particle[ring] - 2 * touching + in_crack[ring]
-            _add_curve(in_solid, in_particle, spline, solid_curve[index])
-    return area, porosity, number, crack_curve, solid_curve, sizes, depths
+                in_solid = in_particle[ring] - 2 * touching + in_crack[ring]
+                solid_rings[index, ring] = in_solid / max(in_particle[ring], 1)
+    return area, porosity, number, crack_rings, solid_rings, sizes, depths

@@ -14,6 +14,8 @@ from dcrack.model.streams import Purpose, stream
 LEVEL = 0.9
 DETERMINED = 0.5
 """A parameter is determined if the data narrow its first guess to this share, or further."""
+WIDEST_RATIO = 4.0
+"""And if the ends of its interval differ by no more than this factor."""
 _SAMPLES = 2000
 
 
@@ -36,12 +38,13 @@ def parameter_intervals(space: Space, estimate: Estimate, seed: int) -> dict[str
     for column, name in enumerate(vars(fitted)):
         low, high = np.quantile(after[:, column], ends).tolist()
         scale = np.asarray if name in AXES or low <= 0 else np.log
+        is_tight = name in AXES or high <= WIDEST_RATIO * low
         narrowed = np.std(scale(after[:, column])) <= DETERMINED * np.std(scale(before[:, column]))
         intervals[name] = {
             "value": float(values[column]),
             "low": min(low, float(values[column])),
             "high": max(high, float(values[column])),
-            "determined": bool(narrowed) and not space.is_fixed(name),
+            "determined": bool(narrowed) and is_tight and not space.is_fixed(name),
             "fixed": space.is_fixed(name),
         }
     return intervals

@@ -90,6 +90,7 @@ def test_one_worker_and_two_give_the_same_fit_to_the_bit(sections, tiny, client,
     assert evaluations(tmp_path / "one") == evaluations(tmp_path / "two")
 
 
+@pytest.mark.slow
 def test_idle_workers_evaluate_ahead_without_changing_the_result(sections, tiny, tmp_path):
     loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
@@ -111,6 +112,7 @@ def test_a_run_resumes_after_a_torn_journal_entry(sections, tiny, client, tmp_pa
     assert evaluations(run) == evaluations(tiny[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["cma-es", "tpe"])
 def test_optuna_searches_resume_too(sections, client, tmp_path, optimizer):
     options = TINY | {"max_evaluations": 44, "optimizer": optimizer, "cluster": client}
@@ -177,6 +179,7 @@ def test_few_sections_get_a_warning_and_fewer_or_uncracked_ones_a_refusal(client
     assert not (tmp_path / "refused").exists()
 
 
+@pytest.mark.slow
 def test_compare_rescores_every_optimizer_on_one_budget(sections, client, tmp_path):
     options = {"out": tmp_path, "pool_size": 4, "particles": 4, "max_evaluations": 13}
     first = dcrack.compare(sections, cluster=client, **options)

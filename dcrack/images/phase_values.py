@@ -114,7 +114,8 @@ def take_census(image: np.ndarray, values: tuple[float, ...], with_shapes: bool)
         contacts = contacts + contacts.T
         small = thumbnail(classes, 150_000)
         # A cracked particle is round only together with its cracks, the thinnest of three phases.
-        thinnest = np.argmin(area / np.maximum(contacts.sum(axis=1), 1)) if len(values) == 3 else -1
+        thickness = area / np.maximum(contacts.sum(axis=1), 1)
+        thinnest = int(thickness.argmin()) if len(values) == 3 else -1
         shares[:] = [roundness(np.isin(small, [index, thinnest])) for index in range(len(values))]
     return Census(values, area, shares * area, contacts)
 

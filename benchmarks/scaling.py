@@ -22,6 +22,7 @@ from threadpoolctl import threadpool_limits
 import dcrack
 from benchmarks.study import Scenario, draw_sections
 from benchmarks.workload import MODEL, PARAMETERS, PRISTINE
+from dcrack.calibration.choices import read_choices
 from dcrack.calibration.evaluator import MOST_PARTS, Evaluator, share_out
 from dcrack.calibration.fit import MAX_EVALUATIONS, fit
 from dcrack.calibration.journal import Journal
@@ -34,7 +35,7 @@ from dcrack.calibration.run_folder import fill_pool
 from dcrack.calibration.search import OPTIMIZERS
 from dcrack.cluster.connect import connect
 from dcrack.cluster.monitor import Monitor
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_tasks
 from dcrack.store.model import write_model
 
 ROUNDS = 3
@@ -91,8 +92,7 @@ def new_folder(scratch):
 def small_plan(client, scratch, scenario, **options):
     draw_sections(client, scenario, 0, scratch / "sections.zarr")
     sizes = scenario.model.pristine.sizes
-    plan = make_plan(
-        scratch / "sections.zarr",
+    choices = read_choices(
         grain_size=PRISTINE.grain_size,
         lognormal=(sizes.median, sizes.log_sigma),
         core_preference=False,
@@ -100,6 +100,7 @@ def small_plan(client, scratch, scenario, **options):
         method="default",
         **options,
     )
+    plan = make_plan(scratch / "sections.zarr", choices)
     fill_pool(client, plan, scratch)
     return plan
 
@@ -147,9 +148,11 @@ def measure_costs(client, objective):
         parts: np.mean([longest(request, parts) for request in requests])
         for parts in range(1, MOST_PARTS + 1)
     }
-    trips = [seconds_each(lambda: list(stream(client, [delayed(abs)(0)])), 1) for _ in range(50)]
+    trips = [seconds_each(lambda: list(run_tasks(client, [delayed(abs)(0)])), 1) for _ in range(50)]
     tasks = [objective.task(request, MOST_PARTS) for request in requests]
-    _, per_task = seconds_each(lambda: list(stream(client, tasks)), len(tasks) * (MOST_PARTS + 1))
+    _, per_task = seconds_each(
+        lambda: list(run_tasks(client, tasks)), len(tasks) * (MOST_PARTS + 1)
+    )
     return Costs(longest_part[1], longest_part, np.median(trips, axis=0)[0], per_task)
 
 

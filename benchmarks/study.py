@@ -13,7 +13,7 @@ from dask import delayed
 import dcrack
 from dcrack.calibration.pool import choose_particles
 from dcrack.calibration.quantities import mean_quantities
-from dcrack.cluster.tasks import stream as run_tasks
+from dcrack.cluster.tasks import run_tasks
 from dcrack.images.denoising import PAPER_PIXEL_SIZE, Denoising
 from dcrack.model.crack_model import CrackModel
 from dcrack.model.pristine import Pristine

@@ -12,7 +12,7 @@ import numpy as np
 from dask import delayed
 
 from dcrack.cluster.connect import connect
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_tasks
 from dcrack.descriptors.planar import Binning
 from dcrack.images.observation import Observation
 from dcrack.model.crack_model import Population
@@ -20,7 +20,7 @@ from dcrack.model.presets import PRESETS
 from dcrack.model.pristine import PristineSettings
 from dcrack.model.sizes import SizeDistribution
 from dcrack.reporting.agreement import VERDICTS, Matching, judge
-from dcrack.reporting.samples import Described, Simulation
+from dcrack.reporting.samples import Sample, Simulation
 
 PIXEL_SIZE = 0.036
 PARTICLES = 200
@@ -39,7 +39,7 @@ def simulation(width_ratio, seed):
 
 def stock(client, source, count):
     tasks = (delayed(source.describe)(number, Binning(PIXEL_SIZE)) for number in range(count))
-    return [(source.diameter(n), part) for n, part in enumerate(stream(client, tasks))]
+    return [(source.diameter(n), part) for n, part in enumerate(run_tasks(client, tasks))]
 
 
 def trial(data, model, sections, rng):
@@ -47,7 +47,7 @@ def trial(data, model, sections, rng):
     hit = rng.choice(len(data), sections, p=diameters / diameters.sum())
     cuts = [(data[number][1], rng.integers(len(data[number][1].origins))) for number in hit]
     cuts = [(part, index) for part, index in cuts if part.diameters[index] > 1.0]
-    simulated = Described.joined([part for _, part in model])
+    simulated = Sample.joined([part for _, part in model])
     slices = [len(part.origins) for _, part in model]
     matching = Matching.by_size(
         np.array([part.diameters[index] for part, index in cuts]),

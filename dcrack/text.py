@@ -1,7 +1,13 @@
-"""Text as editors and instruments save it, and lists of names in messages."""
+"""Text as editors and instruments save it, and lists of names and numbers."""
 
 import codecs
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
+
+from dcrack.errors import DcrackError
+
+Numbers = str | int | Iterable[int | str]
+"""Whole numbers, also as text such as "3,17,20-24"."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,3 +35,19 @@ def name_some(names: Sequence[str], most: int = 3) -> str:
     ('a, b', 'a, b, c and 2 more')
     """
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
+def parse_numbers(numbers: Numbers, what: str) -> list[int]:
+    """Each number once, in rising order. `what` names them in the error message.
+
+    >>> parse_numbers("7, 2-4", "--exclude"), parse_numbers([5, "1 2"], "--exclude")
+    ([2, 3, 4, 7], [1, 2, 5])
+    """
+    parts = [numbers] if isinstance(numbers, str) or not isinstance(numbers, Iterable) else numbers
+    result: set[int] = set()
+    for part in re.findall(r"[^,;\s]+", ",".join(map(str, parts))):
+        match = re.fullmatch(r"([0-9]{1,7})(?:-([0-9]{1,7}))?", part)
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise DcrackError(f"{what} holds {part!r}. Give whole numbers, such as 3,17,20-24.")
+        result.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return sorted(result)

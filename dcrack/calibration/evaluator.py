@@ -16,7 +16,7 @@ from dcrack.calibration.journal import Entry, Journal
 from dcrack.calibration.objective import Objective, Outcome, Request
 from dcrack.cluster.connect import slots
 from dcrack.cluster.monitor import Monitor
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_tasks
 from dcrack.errors import DcrackError
 
 FEWEST_PARTICLES_PER_TASK = 4
@@ -68,7 +68,7 @@ class Evaluator:
         """Now and then, put the best parameters' curves and sections on the dashboard."""
         if self.count > len(self._journal.earlier) and self.monitor.wants_snapshot():
             task = delayed(partial(objective.snapshot, best), name="snapshot")()
-            for curves, sections in stream(self.client, [task]):
+            for curves, sections in run_tasks(self.client, [task]):
                 self.monitor.snapshot(curves, sections)
 
     def _compute(
@@ -79,7 +79,7 @@ class Evaluator:
             return
         parts, spare = share_out(slots(self.client), len(requests), objective.particles)
         likely = likely[:spare]
-        results = stream(self.client, (objective.task(r, parts) for r in [*requests, *likely]))
+        results = run_tasks(self.client, (objective.task(r, parts) for r in [*requests, *likely]))
         for _ in requests:
             yield next(results)
         self._ahead = dict(zip(likely, results, strict=True))

@@ -9,8 +9,7 @@ from distributed import Client
 
 from dcrack.calibration.cache import cached
 from dcrack.calibration.scene import Canvas, Scene
-from dcrack.cluster.monitor import Monitor
-from dcrack.cluster.tasks import stream as run_tasks
+from dcrack.cluster.tasks import run_with_progress
 from dcrack.descriptors.planar import Binning
 from dcrack.descriptors.size_classes import CLASS_WIDTH, equivalent_diameter, size_class
 from dcrack.images.observation import Observation
@@ -58,16 +57,11 @@ class Pool:
     def build(self, client: Client) -> np.ndarray:
         """Make what the store lacks, and return the diameters of all particles' sections."""
         # The largest come first, so that no worker is left alone with one at the end.
-        tasks = (
+        tasks = [
             delayed(partial(self._build_particle, index), name="pristine")()
             for index in reversed(range(len(self.diameters)))
-        )
-        sections = []
-        with Monitor(client, "Pristine particles", len(self.diameters)) as monitor:
-            for diameters in run_tasks(client, tasks):
-                sections.append(diameters)
-                monitor.advance()
-        return np.array(sections[::-1])
+        ]
+        return np.array(run_with_progress(client, "Pristine particles", tasks)[::-1])
 
     def scene(self, index: int) -> Scene:
         return cached(self.location, (self, index), partial(self._load, index))

@@ -1,7 +1,8 @@
 """The 3D quantities of a fitted model, and how they vary with its parameters.
 
 Voxel volumes are too slow for the thousands of particles that this takes. Quick estimates from
-facets, slices and random points stand in for them, scaled to agree with the voxels of a few.
+facets, slices and random points stand in for them. Those of τ_LE and of the surface area are
+scaled to agree with the voxels of a few.
 """
 
 from functools import partial
@@ -13,8 +14,7 @@ from scipy.spatial import KDTree
 
 from dcrack.calibration.refinement import Estimate, fit_slopes, principal_pairs
 from dcrack.calibration.space import Space
-from dcrack.cluster.monitor import Monitor
-from dcrack.cluster.tasks import stream as run_tasks
+from dcrack.cluster.tasks import run_with_progress
 from dcrack.descriptors.surface import relative_surface_area
 from dcrack.descriptors.transport import tau_liquid
 from dcrack.model.crack_model import CrackModel
@@ -22,7 +22,6 @@ from dcrack.model.cracks import Cracks, draw_network, grow_cracks
 from dcrack.model.drawing import draw_cracks, slice_particle, slice_shares
 from dcrack.model.parameters import CrackParameters
 from dcrack.model.particle import Particle
-from dcrack.model.phases import CRACK
 from dcrack.model.pristine import Pristine
 from dcrack.model.streams import Purpose, kernel_key, stream, substream
 
@@ -83,15 +82,9 @@ class _Probe:
         return [porosity, area, width, tau, surface / max(1 - porosity, 1e-3)]
 
     def measure(self, cracks: Cracks) -> list[float]:
-        particle = Particle(self.pristine, cracks)
-        phases = particle.phases(self.model.voxel_size)
-        return [
-            np.count_nonzero(phases == CRACK) / np.count_nonzero(phases),
-            particle.crack_area_per_volume,
-            particle.crack_width,
-            tau_liquid(phases),
-            relative_surface_area(phases),
-        ]
+        """The two quantities whose quick estimates are biased."""
+        phases = Particle(self.pristine, cracks).phases(self.model.voxel_size)
+        return [tau_liquid(phases), relative_surface_area(phases)]
 
     def mean_estimate(self, parameters: CrackParameters, key: np.uint64, draws: int) -> np.ndarray:
         stride = max(1, len(self._points) // _POINTS_PER_DRAW)
@@ -110,7 +103,8 @@ def _survey(
     probe = _Probe(model, diameter, source)
     key = kernel_key(substream(source, 2))
     cracks = probe.crack(model.populations[index % len(model.populations)].parameters, key)
-    rows = [probe.measure(cracks), probe.estimate(cracks, slice(None))]
+    quick = probe.estimate(cracks, slice(None))
+    rows = [[*quick[:-2], *probe.measure(cracks)], quick]
     means = [
         each.share * probe.mean_estimate(each.parameters, key, draws) for each in model.populations
     ]
@@ -126,14 +120,9 @@ def _run_surveys(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The means, the variance of their logarithms, and the change of those across each pair."""
     survey = partial(_survey, model, diameter, seed, pairs, draws)
-    tasks = (delayed(partial(survey, n), name="survey")() for n in range(_PRISTINE_PARTICLES))
-    results = []
-    with Monitor(client, "3D quantities", _PRISTINE_PARTICLES) as monitor:
-        for result in run_tasks(client, tasks):
-            results.append(result)
-            monitor.advance()
+    tasks = [delayed(partial(survey, n), name="survey")() for n in range(_PRISTINE_PARTICLES)]
     # The floor keeps a model that is all but uncracked from taking the logarithm of 0.
-    table = np.array(results) + 1e-12
+    table = np.array(run_with_progress(client, "3D quantities", tasks)) + 1e-12
     means = table.mean(axis=0)
     relative = table[:, :3] / means[:3]
     noise = np.var(relative[:, 2] + relative[:, 0] - relative[:, 1], axis=0, ddof=1) / len(table)

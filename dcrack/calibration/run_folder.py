@@ -27,15 +27,19 @@ RECIPE_NAME = "run.json"
 _KIND, _VERSION = "run", 1
 
 
-@contextmanager
-def claim_folder(out: Location, recipe: Mapping[str, Any], ours: tuple[str, ...]) -> Iterator[Path]:
-    """Lock a run's folder and record its recipe. `ours` names the files that the run writes."""
+def local_folder(out: Location) -> Path:
     if is_url(out):
         raise DcrackError(
             f"{out} is a URL, but a run appends to its journal. Give a folder on a file system "
             "that the workers share."
         )
-    folder = Path(absolute(out))
+    return Path(absolute(out))
+
+
+@contextmanager
+def claim_folder(out: Location, recipe: Mapping[str, Any], ours: tuple[str, ...]) -> Iterator[Path]:
+    """Lock a run's folder and record its recipe. `ours` names the files that the run writes."""
+    folder = local_folder(out)
     with hold_lock(folder):
         if (folder / RECIPE_NAME).exists():
             check_same_recipe(read_json(folder / RECIPE_NAME, _KIND, _VERSION), recipe, out)

@@ -10,10 +10,16 @@ from dcrack.calibration.optuna_search import cma_es, tpe
 from dcrack.calibration.problem import Phase, Problem, losses
 from dcrack.calibration.stage import Optimizer, Stage, StageOver
 from dcrack.calibration.start import improve_guess, start_evaluations
+from dcrack.errors import check_at_least, check_choice
 
 OPTIMIZERS: dict[str, Optimizer] = {"nelder-mead": nelder_mead, "cma-es": cma_es, "tpe": tpe}
 NOISE_DRAWS = 6
 LONGEST_STAGE = 150
+
+
+def check_search(optimizer: str, budget: int) -> None:
+    check_choice("optimizer", optimizer, OPTIMIZERS)
+    check_at_least("--max-evaluations", budget, 1)
 
 
 def search(

@@ -12,7 +12,7 @@ from dcrack.calibration.losses import LOSSES, Loss
 from dcrack.calibration.moments import Moments
 from dcrack.calibration.pool import Pool
 from dcrack.calibration.scene import Canvas, Described
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_tasks
 from dcrack.descriptors.planar import Binning, Descriptors
 from dcrack.images.observation import Observation
 from dcrack.store.pool import has_entry, read_entry, write_entry
@@ -56,7 +56,7 @@ def store_target(client: Client, pool: Pool, sections: MeasuredSections) -> None
         delayed(partial(describe, sections.raw[first : first + _SECTIONS_PER_TASK]), "measured")()
         for first in range(0, len(sections.raw), _SECTIONS_PER_TASK)
     )
-    measured = Described.joined(list(stream(client, tasks)))
+    measured = Described.joined(list(run_tasks(client, tasks)))
     arrays = {
         **measured.descriptors._asdict(),
         "totals": np.array(list(measured.totals.values())),

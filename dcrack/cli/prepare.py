@@ -1,4 +1,4 @@
-"""`dcrack prepare`"""
+"""`dcrack prepare`."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from dcrack.cli.options import Cluster, Json, Settings, Workers
+from dcrack.cli.options import Cluster, Json, Method, Seed, Settings, Workers
 from dcrack.cli.output import show
 from dcrack.text import name_some
 from dcrack.units import format_length
@@ -79,6 +79,8 @@ def command(
     exclude: Exclude = None,
     train: Train = None,
     strokes: Strokes = None,
+    seed: Seed = 0,
+    method: Method = "default",
     workers: Workers = None,
     cluster: Cluster = None,
     as_json: Json = False,
@@ -98,6 +100,8 @@ def command(
         exclude=exclude,
         train=train,
         strokes=strokes,
+        seed=seed,
+        method=method,
         workers=workers,
         cluster=cluster,
     )

@@ -38,10 +38,11 @@ def stopping_on_signals() -> Iterator[None]:
             sys.__unraisablehook__(unraisable)
 
     sys.unraisablehook = repeat_if_swallowed
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
-            signal.signal(number, interrupt)
+    # Also where a script's `&` has muted Ctrl-C, which would leave workers and queued jobs behind.
+    signal.signal(signal.SIGINT, interrupt)
+    signal.signal(signal.SIGTERM, interrupt)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        signal.signal(signal.SIGHUP, interrupt)
     try:
         yield
     finally:

@@ -1,3 +1,5 @@
+"""`dcrack status`."""
+
 import sys
 import time
 from collections.abc import Sequence

@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from dcrack.errors import DcrackError, check_choice
+from dcrack.text import decode_text
 
 _LEAST_MEMORY_PER_WORKER = parse_bytes("256MB")
 
@@ -142,7 +143,7 @@ def read_cluster_file(path: str | os.PathLike[str], workers: int | None) -> Slur
 
 def _read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
-        return tomllib.loads(Path(path).expanduser().read_text(encoding="utf-8-sig"))
+        return tomllib.loads(decode_text(Path(path).expanduser().read_bytes()))
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
         raise DcrackError(
             f"There is no cluster file {path}. Give --cluster as 'local', a TOML file with a "

@@ -4,7 +4,7 @@ import concurrent.futures
 import time
 import uuid
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, islice, takewhile
 from typing import Any
 
@@ -14,6 +14,7 @@ from distributed import Client, Future, KilledWorker
 
 from dcrack.cluster.backend import say, start_on
 from dcrack.cluster.errors import RESUME, scheduler_lost
+from dcrack.cluster.monitor import Monitor
 from dcrack.cluster.pace import duration
 from dcrack.cluster.watch import Watch, watch_of
 from dcrack.errors import DcrackError
@@ -24,7 +25,7 @@ _CHECK_SECONDS = 2.0
 _SLOW_TASK_SECONDS = 600.0
 
 
-def stream(client: Client, tasks: Iterable[Delayed]) -> Iterator[Any]:
+def run_tasks(client: Client, tasks: Iterable[Delayed]) -> Iterator[Any]:
     """Yield the results in the order of `tasks`, which are submitted only a little ahead.
 
     The tasks of a dead worker run again elsewhere, so a task must be safe to repeat.
@@ -46,6 +47,15 @@ def stream(client: Client, tasks: Iterable[Delayed]) -> Iterator[Any]:
     finally:
         for future in pending:
             future.release()
+
+
+def run_with_progress(client: Client, title: str, tasks: Sequence[Delayed]) -> list[Any]:
+    results = []
+    with Monitor(client, title, len(tasks)) as monitor:
+        for result in run_tasks(client, tasks):
+            results.append(result)
+            monitor.advance()
+    return results
 
 
 def _submit(

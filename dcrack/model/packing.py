@@ -21,6 +21,5 @@ def pack_seeds(
     # Near seeds get near numbers, which keeps a growing crack in the processor's cache.
     order = np.lexsort(np.floor(seeds / (2 * grain_size)).T[::-1])
     # Single precision loses nothing that matters, and libraries store it exactly at half the size.
-    return seeds[order].astype(np.float32).astype(float), radii[order].astype(np.float32).astype(
-        float
-    )
+    seeds, radii = seeds[order].astype(np.float32), radii[order].astype(np.float32)
+    return seeds.astype(float), radii.astype(float)

@@ -22,7 +22,7 @@ from dcrack.store.sections import MeasuredSections
 _GOLDEN_STEP = (5**0.5 - 1) / 2
 
 
-class Described(NamedTuple):
+class Sample(NamedTuple):
     """One entry in each field for each section."""
 
     origins: np.ndarray
@@ -33,12 +33,12 @@ class Described(NamedTuple):
     @classmethod
     def of(
         cls, images: Sequence[np.ndarray], origins: Sequence[tuple[int, int]], binning: Binning
-    ) -> "Described":
+    ) -> "Sample":
         held_out = [describe_held_out(image, binning.pixel_size) for image in images]
         return cls(np.array(origins), describe_images(images, binning), held_out)
 
     @classmethod
-    def joined(cls, parts: Sequence["Described"]) -> "Described":
+    def joined(cls, parts: Sequence["Sample"]) -> "Sample":
         origins, planar, held_out = zip(*parts, strict=True)
         return cls(np.concatenate(origins), Descriptors.joined(planar), list(chain(*held_out)))
 
@@ -56,8 +56,8 @@ class Measurement:
         raw = [self.sections.raw[number] for number in numbers]
         return self.observation.observe(raw, self.sections.pixel_size)
 
-    def describe(self, numbers: Sequence[int], binning: Binning) -> Described:
-        return Described.of(self.images(numbers), [(number, 0) for number in numbers], binning)
+    def describe(self, numbers: Sequence[int], binning: Binning) -> Sample:
+        return Sample.of(self.images(numbers), [(number, 0) for number in numbers], binning)
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,6 @@ class Simulation:
         raw = particle.sections(shares, self.observation.pixel_size)
         return [image for image in self.observation.observe(raw) if image.any()]
 
-    def describe(self, number: int, binning: Binning) -> Described:
+    def describe(self, number: int, binning: Binning) -> Sample:
         images = self.images(number)
-        return Described.of(images, [(number, index) for index in range(len(images))], binning)
+        return Sample.of(images, [(number, index) for index in range(len(images))], binning)

@@ -11,15 +11,14 @@ from distributed import Client
 from pydantic import TypeAdapter, ValidationError
 
 from dcrack.calibration.run_folder import Run
-from dcrack.cluster.monitor import Monitor
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_with_progress
 from dcrack.descriptors.held_out import HELD_OUT
 from dcrack.descriptors.planar import Binning
 from dcrack.errors import DcrackError
 from dcrack.method import method_named
 from dcrack.model import streams
 from dcrack.reporting.agreement import TOLERANCE, VERDICTS, Agreement, Matching, judge
-from dcrack.reporting.samples import Described, Measurement, Simulation
+from dcrack.reporting.samples import Measurement, Sample, Simulation
 from dcrack.store.files import read_json, write_json
 from dcrack.store.model import model_to_dict
 
@@ -129,12 +128,8 @@ def compute_validation(client: Client, run: Run, count: int, seed: int, method: 
         *(delayed(measurement.describe)(batch, binning) for batch in batches),
         *(delayed(simulation.describe)(number, binning) for number in range(count)),
     ]
-    parts = []
-    with Monitor(client, "Validating", len(tasks)) as monitor:
-        for part in stream(client, tasks):
-            parts.append(part)
-            monitor.advance()
-    measured, simulated = map(Described.joined, (parts[: len(batches)], parts[len(batches) :]))
+    parts = run_with_progress(client, "Validating", tasks)
+    measured, simulated = map(Sample.joined, (parts[: len(batches)], parts[len(batches) :]))
 
     particles = simulated.origins[:, 0]
     # A plane meets a particle in proportion to its diameter.
@@ -181,8 +176,8 @@ def _fingerprint(run: Run) -> str:
     return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
-def _size_groups(measured: Described, simulated: Described, matching: Matching) -> list[SizeGroup]:
-    def examples(described: Described, weights: np.ndarray) -> list[tuple[int, int]]:
+def _size_groups(measured: Sample, simulated: Sample, matching: Matching) -> list[SizeGroup]:
+    def examples(described: Sample, weights: np.ndarray) -> list[tuple[int, int]]:
         order = np.argsort(described.planar.porosity, kind="stable")
         ranks = np.cumsum(weights[order]) / weights.sum()
         chosen = described.origins[order[np.searchsorted(ranks, EXAMPLE_RANKS)]]
@@ -204,7 +199,7 @@ def _size_groups(measured: Described, simulated: Described, matching: Matching) 
 
 
 def _curves(
-    measured: Described, simulated: Described, matching: Matching, binning: Binning
+    measured: Sample, simulated: Sample, matching: Matching, binning: Binning
 ) -> dict[str, Curve]:
     curves = {}
     for name, positions in binning.positions().items():

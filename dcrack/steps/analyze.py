@@ -23,7 +23,7 @@ from dcrack.steps.memory import (
     check_fits,
     check_resolved,
     cluster_budget,
-    stream_within,
+    run_within,
 )
 from dcrack.store import analysis
 from dcrack.store.files import Location, absolute, exists, is_url
@@ -123,7 +123,7 @@ def _extend(
         check_store(client, location)
     task = delayed(partial(analyze_particle, job))
     with Monitor(client, "Analyzing particles", missing.stop, missing.start) as monitor:
-        for contributions in stream_within(client, budget, task, missing, voxels * cost):
+        for contributions in run_within(client, budget, task, missing, voxels * cost):
             writer.add(contributions)
             monitor.advance()
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dcrack.calibration.choices import read_choices
 from dcrack.calibration.evaluator import Evaluator
 from dcrack.calibration.fit import MAX_EVALUATIONS, fit
 from dcrack.calibration.journal import JOURNAL_NAME, Journal
@@ -16,10 +17,10 @@ from dcrack.calibration.pool import PARTICLES_PER_EVALUATION, POOL_SIZE
 from dcrack.calibration.problem import Problem
 from dcrack.calibration.record import write_results
 from dcrack.calibration.run_folder import claim_folder, fill_pool, open_run, sections_reference
-from dcrack.calibration.search import OPTIMIZERS
+from dcrack.calibration.search import check_search
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.cluster.monitor import Monitor
-from dcrack.errors import check_at_least, check_choice, warn
+from dcrack.errors import warn
 from dcrack.model.pristine import PristineSettings
 from dcrack.store.files import Location
 from dcrack.store.model import MODEL_NAME
@@ -97,10 +98,8 @@ def calibrate(
         workers: The number of workers; one for each core by default.
         cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
     """
-    check_choice("optimizer", optimizer, OPTIMIZERS)
-    check_at_least("--max-evaluations", max_evaluations, 1)
-    plan = make_plan(
-        sections,
+    check_search(optimizer, max_evaluations)
+    choices = read_choices(
         grain_size=grain_size,
         grain_spread=grain_spread,
         roughness=roughness,
@@ -116,6 +115,7 @@ def calibrate(
         seed=seed,
         method=method,
     )
+    plan = make_plan(sections, choices)
     populations = _populations(plan, plan.method.split if split is None else split)
     settings = {"method": method, "optimizer": optimizer, "max_evaluations": max_evaluations}
     recipe = {"command": "calibrate", **plan.recipe(), **settings, "split": len(populations) > 1}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from dcrack.calibration.choices import read_choices
 from dcrack.calibration.evaluator import Evaluator
 from dcrack.calibration.journal import Journal
 from dcrack.calibration.optuna_search import clear_storage
@@ -58,8 +59,7 @@ def compare(
     for optimizer in optimizers:
         check_choice("optimizer", optimizer, OPTIMIZERS)
     check_at_least("--max-evaluations", max_evaluations, 2)
-    plan = make_plan(
-        sections,
+    choices = read_choices(
         grain_size=grain_size,
         core_preference=core_preference,
         pool_size=pool_size,
@@ -67,6 +67,7 @@ def compare(
         seed=seed,
         method=method,
     )
+    plan = make_plan(sections, choices)
     recipe = {**plan.recipe(), "method": method, "max_evaluations": max_evaluations}
     ours = (POOL_NAME, *OPTIMIZERS, *(f"{_NAME}.{suffix}" for suffix in ("json", "pdf", "png")))
     counts, results = checkpoints(max_evaluations), []

@@ -7,15 +7,15 @@ from dask import delayed
 from distributed import Client
 
 from dcrack.calibration.quantities import mean_quantities
+from dcrack.calibration.run_folder import local_folder
 from dcrack.cluster.connect import Cluster, check_store, connect
-from dcrack.cluster.monitor import Monitor
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_with_progress
 from dcrack.errors import DcrackError, check_at_least
 from dcrack.method import method_named
 from dcrack.reporting.truth import read_truth, write_truth
 from dcrack.steps.demo_images import IMAGES, MODEL, write_image
-from dcrack.steps.run import Results, check_out, run
-from dcrack.store.files import Location, absolute
+from dcrack.steps.run import Results, run
+from dcrack.store.files import Location
 from dcrack.store.lock import LOCK_NAME, hold_lock
 from dcrack.store.model import model_to_dict
 from dcrack.store.recipe import check_same_recipe
@@ -50,8 +50,7 @@ def demo(
     """
     check_at_least("--seed", seed, 0)
     method_named(method)
-    check_out(out)
-    folder = Path(absolute(out))
+    folder = local_folder(out)
     recipe = {"seed": seed, "model": model_to_dict(MODEL), "diameter": DIAMETER}
     with hold_lock(folder):
         if truth := read_truth(folder):
@@ -86,7 +85,6 @@ def _make_images(client: Client, folder: Path, seed: int) -> list[Path]:
     paths = [folder / f"electrode-{number + 1}.tif" for number in range(IMAGES)]
     if missing := [number for number, path in enumerate(paths) if not path.exists()]:
         check_store(client, str(folder.parent))
-        with Monitor(client, "Making images", IMAGES, IMAGES - len(missing)) as monitor:
-            for _ in stream(client, (delayed(write_image)(paths[n], seed, n) for n in missing)):
-                monitor.advance()
+        tasks = [delayed(write_image)(paths[number], seed, number) for number in missing]
+        run_with_progress(client, "Making images", tasks)
     return paths

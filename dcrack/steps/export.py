@@ -1,7 +1,5 @@
 """The step `export`: particles of a library as files for other programs."""
 
-import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -16,12 +14,13 @@ from dcrack.cluster.monitor import Monitor
 from dcrack.errors import DcrackError, check_choice
 from dcrack.model.sizes import ball_volume
 from dcrack.steps.analyze import analyze
-from dcrack.steps.memory import check_fits, check_resolved, cluster_budget, stream_within
+from dcrack.steps.memory import check_fits, check_resolved, cluster_budget, run_within
 from dcrack.store.exports import pybamm, stl, tiff, vti
 from dcrack.store.files import Location, absolute, exists, join, read_json, write_json, write_whole
 from dcrack.store.library import Library
 from dcrack.store.lock import hold_lock
 from dcrack.store.recipe import check_same_recipe
+from dcrack.text import Numbers, parse_numbers
 from dcrack.units import Length
 
 ENDINGS = {"tiff": ".tif", "taufactor": "-taufactor.tif", "vti": ".vti", "stl": ".stl"}
@@ -58,7 +57,7 @@ def export(
     *,
     format: str,
     out: Location,
-    particles: str | int | Iterable[int] | None = None,
+    particles: Numbers | None = None,
     voxel_size: Length | None = None,
     workers: int | None = None,
     cluster: Cluster = None,
@@ -93,20 +92,14 @@ def export(
     return Export(format, tuple(indices), tuple(files))
 
 
-def _choose(library: Library, particles: str | int | Iterable[int] | None) -> list[int]:
+def _choose(library: Library, particles: Numbers | None) -> list[int]:
     if particles is None:
         return list(range(library.leading(None)))
-    listed = [particles] if isinstance(particles, str) else particles
-    text = ",".join(map(str, listed)) if isinstance(listed, Iterable) else str(listed)
-    chosen: set[int] = set()
-    for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", part)
-        if match is None or int(match[1]) > int(match[2] or match[1]):
-            raise DcrackError(f"--particles is {text!r}. Give indices from 0 on, such as 0-4,9.")
-        first, last = int(match[1]), int(match[2] or match[1])
-        library.check_index(last)
-        chosen.update(range(first, last + 1))
-    return sorted(chosen)
+    indices = parse_numbers(particles, "--particles")
+    if not indices:
+        raise DcrackError("--particles is empty. Give indices such as 0-4,9, or leave it out.")
+    library.check_index(indices[-1])
+    return indices
 
 
 def _recipe(library: Library, job: _Job) -> dict[str, object]:
@@ -131,7 +124,7 @@ def _write_all(client: Client, library: Library, job: _Job, indices: list[int]) 
         check_store(client, location)
     task = delayed(partial(export_particle, job))
     with Monitor(client, "Exporting particles", len(indices)) as monitor:
-        for _ in stream_within(client, budget, task, indices, voxels * _BYTES_PER_VOXEL):
+        for _ in run_within(client, budget, task, indices, voxels * _BYTES_PER_VOXEL):
             monitor.advance()
 
 

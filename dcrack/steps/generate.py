@@ -10,14 +10,14 @@ import xarray as xr
 from dask import delayed
 from distributed import Client
 
-from dcrack.calibration.plan import read_sizes
+from dcrack.calibration.choices import read_sizes
 from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.monitor import Monitor
 from dcrack.errors import DcrackError, check_at_least, warn
 from dcrack.method import method_named
 from dcrack.model.crack_model import CrackModel
 from dcrack.model.presets import PRESETS
-from dcrack.steps.memory import check_fits, check_resolved, cluster_budget, stream_within
+from dcrack.steps.memory import check_fits, check_resolved, cluster_budget, run_within
 from dcrack.store.files import Location
 from dcrack.store.growing import open_dataset
 from dcrack.store.library import BYTES_PER_VOXEL, LibraryWriter, Recipe, write_particle
@@ -84,8 +84,7 @@ def generate(
 
 def _load(source: Location, method: str, sizes: Sequence[Length] | None) -> CrackModel:
     rule, model = method_named(method).normal_rule, load_model(source)
-    if sizes:
-        distribution = read_sizes(sizes, None, np.empty(0))
+    if distribution := read_sizes(sizes):
         model = replace(model, pristine=replace(model.pristine, sizes=distribution))
     return replace(model, normal_rule=rule) if source in PRESETS else model
 
@@ -113,7 +112,7 @@ def _extend(
     writer.create()
     check_store(client, writer.location)
     with Monitor(client, "Generating particles", missing.stop, missing.start) as monitor:
-        for contribution in stream_within(client, budget, task, missing, voxels * BYTES_PER_VOXEL):
+        for contribution in run_within(client, budget, task, missing, voxels * BYTES_PER_VOXEL):
             writer.add(contribution)
             monitor.advance()
     writer.commit()

@@ -14,7 +14,7 @@ from dask.delayed import Delayed
 from distributed import Client, Worker
 from distributed.system import memory_limit
 
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_tasks
 from dcrack.descriptors.distances import MOST_VOXELS
 from dcrack.errors import DcrackError
 
@@ -86,19 +86,19 @@ def check_resolved(diameter: float, voxel_size: float) -> None:
         )
 
 
-def stream_within(
+def run_within(
     client: Client,
     budget: Budget,
     task: Callable[[int], Delayed],
     indices: Sequence[int],
     needs: np.ndarray,
 ) -> Iterator[Any]:
-    """Like `stream`, but particles that need more than their share run only a few at a time."""
+    """Like `run_tasks`, but particles that need more than their share run only a few at a time."""
     at_once = max(1, int(min(budget.alone / max(needs.max(), 1), len(indices))))
     for is_large, run in groupby(zip(indices, needs > budget.each, strict=True), itemgetter(1)):
         tasks = (task(index) for index, _ in run)
         if is_large:
             while batch := list(islice(tasks, at_once)):
-                yield from stream(client, batch)
+                yield from run_tasks(client, batch)
         else:
-            yield from stream(client, tasks)
+            yield from run_tasks(client, tasks)

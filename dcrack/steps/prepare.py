@@ -15,28 +15,21 @@ import xarray as xr
 from distributed import Client
 
 from dcrack.cluster.connect import Cluster, check_store, connect
-from dcrack.cluster.monitor import Monitor
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_with_progress
 from dcrack.errors import DcrackError, warn
 from dcrack.images.denoising import NO_DENOISING, Denoising
 from dcrack.images.interpretation import BLURRED, Reading, settle, survey
 from dcrack.images.listing import Frame, Listing, list_images
 from dcrack.images.phase_values import GREY, Phases, PhaseValues, parse_phases
 from dcrack.images.pixel_sizes import PixelSize, pixel_sizes
+from dcrack.method import method_named
 from dcrack.steps import prepare_tasks as tasks
-from dcrack.steps.prepare_table import (
-    Numbers,
-    captions,
-    csv_table,
-    judge,
-    parse_numbers,
-    store_columns,
-)
+from dcrack.steps.prepare_table import captions, csv_table, judge, store_columns
 from dcrack.store import findings
 from dcrack.store.files import Location, absolute, join
 from dcrack.store.lock import hold_lock
 from dcrack.store.sections import is_finished, open_sections, write_store
-from dcrack.text import name_some
+from dcrack.text import Numbers, name_some, parse_numbers
 from dcrack.units import Length, format_length, parse_length
 
 File = str | os.PathLike[str]
@@ -58,6 +51,8 @@ def prepare(
     exclude: Numbers | None = None,
     train: File | None = None,
     strokes: File | None = None,
+    seed: int = 0,
+    method: str = "default",
     workers: int | None = None,
     cluster: Cluster = None,
 ) -> xr.Dataset:
@@ -81,14 +76,17 @@ def prepare(
         exclude: The numbers, from the overlays, of particles to leave out.
         train: A grey image on which to train a pixel classifier for all `images`.
         strokes: Labels drawn on `train`, whose values `phases` names. Others are unlabelled.
-        workers: How many workers a cluster that is started here gets.
-        cluster: None for a local cluster, a cluster file, a scheduler address or a client.
+        seed: Accepted like in every step. The sections do not depend on it.
+        method: Likewise: both methods prepare images in the same way.
+        workers: The number of workers; one for each core by default.
+        cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
 
     Returns:
         The tables of sections, dropped particles and images, with the counts in `attrs`.
     """
+    method_named(method)
     given = None if phases is None else parse_phases(phases)
-    excluded = parse_numbers(() if exclude is None else exclude)
+    excluded = parse_numbers(() if exclude is None else exclude, "--exclude")
     training = _training(train, strokes, given)
     listing = list_images(
         [images] if isinstance(images, str | os.PathLike) else images,
@@ -154,12 +152,7 @@ def _training(
 
 
 def _run(client: Client, title: str, calls: Sequence[partial[Any]]) -> list[Any]:
-    results = []
-    with Monitor(client, title, len(calls)) as monitor:
-        for result in stream(client, (dask.delayed(call, pure=False)() for call in calls)):
-            results.append(result)
-            monitor.advance()
-    return results
+    return run_with_progress(client, title, [dask.delayed(call, pure=False)() for call in calls])
 
 
 def _survey(run: _Run, frames: list[Frame], given: PhaseValues | str | None) -> list[Reading]:

@@ -1,7 +1,6 @@
 """The table of all particles that `prepare` found, and which of them it keeps."""
 
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,27 +12,7 @@ from dcrack.images.duplicates import Sightings, find_duplicates
 from dcrack.images.measures import Measures
 from dcrack.store.sections import REASONS, VARIABLES
 
-Numbers = str | int | Collection[int | str]
-"""Particle numbers, also as text such as "3,17,20-24"."""
-
 _PLACE = ("number", "image_index", "row", "column")
-
-
-def parse_numbers(numbers: Numbers) -> list[int]:
-    """
-    >>> parse_numbers("7, 2-4"), parse_numbers([5, "1 2"])
-    ([2, 3, 4, 7], [1, 2, 5])
-    """
-    text = ",".join(map(str, [numbers] if isinstance(numbers, str | int) else numbers))
-    result: set[int] = set()
-    for part in re.findall(r"[^,;\s]+", text):
-        match = re.fullmatch(r"([0-9]{1,6})(?:-([0-9]{1,6}))?", part)
-        if not match or int(match[2] or match[1]) < int(match[1]):
-            raise DcrackError(
-                f"--exclude holds {part!r}. Give numbers from the overlays, such as 3,17,20-24."
-            )
-        result.update(range(int(match[1]), int(match[2] or match[1]) + 1))
-    return sorted(result)
 
 
 def judge(

@@ -5,16 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from dcrack.calibration.plan import read_limits, read_sizes
-from dcrack.calibration.run_folder import open_run
-from dcrack.calibration.search import OPTIMIZERS
+from dcrack.calibration.choices import read_choices
+from dcrack.calibration.run_folder import local_folder, open_run
+from dcrack.calibration.search import check_search
 from dcrack.cluster.connect import Cluster, connect
-from dcrack.errors import DcrackError, check_at_least, check_choice, import_extra
+from dcrack.errors import check_at_least, check_choice, import_extra
 from dcrack.method import method_named
-from dcrack.model.pristine import PristineSettings
 from dcrack.reporting.validation import FEWEST_PARTICLES, PARTICLES, Validation
 from dcrack.steps.analyze import analyze
 from dcrack.steps.calibrate import Calibration, calibrate
@@ -22,7 +20,7 @@ from dcrack.steps.generate import generate
 from dcrack.steps.prepare import File, prepare
 from dcrack.steps.report import LIBRARY_NAME, LIBRARY_PARTICLES, Report, report
 from dcrack.steps.validate import validate
-from dcrack.store.files import Location, is_url, join
+from dcrack.store.files import Location, join
 from dcrack.store.lock import hold_lock
 from dcrack.units import Length, parse_length
 
@@ -79,17 +77,19 @@ def run(
     preparing, fitting = _options_of(prepare, options), _options_of(calibrate, options)
     for name in options:
         check_choice("option", name, [*preparing, *fitting])
-    check_out(out)
+    # What a later step would refuse is refused now, and not after minutes of work.
+    local_folder(out)
     check_at_least("--count", count, 1)
     check_at_least("--validation-count", validation_count, FEWEST_PARTICLES)
-    if voxel_size is not None:
-        parse_length(voxel_size, "--voxel-size")
+    for flag, length in (("--diameter", diameter), ("--voxel-size", voxel_size)):
+        if length is not None:
+            parse_length(length, flag)
     if method_named(method).grid_paths:
         import_extra("dijkstra3d", "paper")
     fitting |= {"seed": seed, "method": method}
     if fitting["reference_diameter"] is None:
         fitting["reference_diameter"] = diameter
-    _check_early(fitting, diameter)
+    _check_fit(**fitting)
 
     store, library = join(out, SECTIONS_NAME), join(out, LIBRARY_NAME)
     with hold_lock(out), connect(cluster, workers) as client:
@@ -110,11 +110,6 @@ def run(
     return Results(sections, calibration, validation, analysis, report(out))
 
 
-def check_out(out: Location) -> None:
-    if is_url(out):
-        raise DcrackError(f"--out is the URL {out}. Give a folder that the workers share.")
-
-
 def _options_of(step: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """The step's own options, each as given or by default."""
     shared = inspect.signature(run).parameters
@@ -125,20 +120,6 @@ def _options_of(step: Callable[..., Any], given: Mapping[str, Any]) -> dict[str,
     }
 
 
-def _check_early(options: Mapping[str, Any], diameter: Length | None) -> None:
-    """Refuse now what `calibrate` and `generate` would refuse only when their turn comes."""
-    check_choice("optimizer", options["optimizer"], OPTIMIZERS)
-    for name, lowest in {"seed": 0, "max_evaluations": 1, "pool_size": 2, "particles": 2}.items():
-        check_at_least(f"--{name.replace('_', '-')}", options[name], lowest)
-    read_limits(options["fix"], options["bounds"], options["core_preference"])
-    if options["sizes"] or options["lognormal"]:
-        read_sizes(options["sizes"], options["lognormal"], np.empty(0))
-    grain_size = parse_length(options["grain_size"], "--grain-size")
-    shape = (options[name] for name in ("grain_spread", "roughness", "surface"))
-    pristine = PristineSettings(grain_size, *shape)
-    for flag, length in (
-        ("--diameter", diameter),
-        ("--reference-diameter", options["reference_diameter"]),
-    ):
-        if length is not None:
-            pristine.check_diameter(parse_length(length, flag))
+def _check_fit(optimizer: str, max_evaluations: int, split: bool | None, **choices: Any) -> None:
+    check_search(optimizer, max_evaluations)
+    read_choices(**choices)

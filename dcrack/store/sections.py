@@ -91,6 +91,7 @@ class MeasuredSections:
     raw: Sequence[np.ndarray]
     is_long: np.ndarray
     diameters: np.ndarray
+    has_cracks: bool
     fingerprint: str
 
 
@@ -129,6 +130,7 @@ def read_sections(location: Location) -> MeasuredSections:
         raw=RawSections(zarr.open_array(join(location, "phases"), mode="r"), layout),
         is_long=dataset["is_long"].values,
         diameters=dataset["diameter"].values,
+        has_cracks=bool(dataset["crack_count"].any()),
         fingerprint=dataset.attrs["fingerprint"],
     )
 

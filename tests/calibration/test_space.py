@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dcrack.calibration.plan import read_limits
+from dcrack.calibration.choices import read_limits
 from dcrack.calibration.pool import choose_particles, pool_diameters
 from dcrack.calibration.space import Space
 from dcrack.descriptors.size_classes import size_class

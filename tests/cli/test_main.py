@@ -55,3 +55,10 @@ def test_a_failure_is_one_line(statement, status, start):
     assert result.returncode == status
     assert result.stderr.startswith(start)
     assert result.stderr.count("\n") == 1
+
+
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGHUP", 0)])
+def test_of_signals_that_the_shell_has_muted_only_ctrl_c_stops_the_command(name, status):
+    muted = f"import signal; signal.signal(signal.{name}, signal.SIG_IGN)"
+    result = python(muted + WITH_COMMAND.format(f"signal.raise_signal(signal.{name})"))
+    assert result.returncode == status

@@ -37,7 +37,8 @@ class _Job:
 
 
 class Calibrate(_Job):
-    size = 60
+    size = 120
+    """Enough for the run to outlast the time that a test takes to strike."""
 
     def __init__(self, folder):
         super().__init__(folder)

@@ -16,6 +16,13 @@ def test_the_example_files_are_valid_with_every_line_switched_on(tmp_path):
         assert isinstance(read_cluster_file(tmp_path / "all.toml", None), kind)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_on_windows_is_read(tmp_path, encoding):
+    example = ROOT / "deploy/slurm/cluster.toml"
+    (tmp_path / "cluster.toml").write_text(example.read_text(), encoding, newline="\r\n")
+    assert read_cluster_file(tmp_path / "cluster.toml", None) == read_cluster_file(example, None)
+
+
 def test_workers_on_the_command_line_override_the_file():
     example = ROOT / "deploy/kubernetes/cluster.toml"
     assert read_cluster_file(example, None).workers == (4, 64)
@@ -53,7 +60,7 @@ def test_a_wrong_key_is_named_with_its_remedy(tmp_path, key, value, message):
         (None, "no cluster file"),
         (b"", "It has: nothing"),
         (b"slurm:\n  cores: 4", "not valid TOML"),
-        (b"\xff\xfe", "not valid TOML"),
+        (b"# \xb5m", "not valid TOML"),
         (b"[pbs]", "It has: pbs"),
         (b"[slurm]\n[kubernetes]", "one table"),
     ],

@@ -18,7 +18,7 @@ from dcrack.cluster.backend import Backend
 from dcrack.cluster.connect import check_store, connect, slots
 from dcrack.cluster.errors import ClusterLost
 from dcrack.cluster.scheduler import own_scheduler
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_tasks
 from dcrack.errors import DcrackError, DcrackWarning
 from tests.cluster.support import free_port, is_alive, listening_hosts, wait_until, worker_command
 
@@ -27,11 +27,11 @@ import time
 from pathlib import Path
 from dask import delayed
 from dcrack.cluster.connect import connect
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_tasks
 
 print("the script runs")
 with connect(None, 1) as client:
-    print(*stream(client, [delayed(lambda: 6 * 7)()]), flush=True)
+    print(*run_tasks(client, [delayed(lambda: 6 * 7)()]), flush=True)
     time.sleep(600 * Path("linger").exists())
 """
 
@@ -61,7 +61,7 @@ def thread_counts():
 
 def test_each_numeric_library_has_one_thread(client):
     assert slots(client) == 2
-    assert list(stream(client, [delayed(thread_counts)()])) == [{1}]
+    assert list(run_tasks(client, [delayed(thread_counts)()])) == [{1}]
 
 
 def test_a_script_needs_no_guard_and_hears_only_the_dashboard_address(start, tmp_path):
@@ -96,7 +96,7 @@ def test_a_scheduler_is_found_by_option_or_environment_and_left_running(client, 
     monkeypatch.setenv("DASK_SCHEDULER_ADDRESS", address)
     with connect(None, None) as other:
         assert other.scheduler.address == address
-    assert list(stream(client, [delayed(abs)(-1)])) == [1]
+    assert list(run_tasks(client, [delayed(abs)(-1)])) == [1]
 
 
 def test_the_users_own_client_stays_open(client):

@@ -17,7 +17,7 @@ from dcrack.cli.main import main
 from dcrack.cluster import watch
 from dcrack.cluster.connect import connect
 from dcrack.cluster.errors import ClusterLost
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_tasks
 from dcrack.errors import DcrackError
 from dcrack.store.lock import LOCK_NAME, hold_lock, is_locked
 from tests.cluster.support import is_alive, listening_hosts, namespaces, start_cluster
@@ -161,4 +161,4 @@ def test_a_frozen_scheduler_does_not_hang_the_run(start, monkeypatch):
     address, scheduler = start_cluster(start, 1, "--no-dashboard")
     with pytest.raises(ClusterLost), connect(address, None) as client:
         scheduler.process.send_signal(signal.SIGSTOP)
-        list(stream(client, [delayed(abs)(-1)]))
+        list(run_tasks(client, [delayed(abs)(-1)]))

@@ -21,12 +21,12 @@ from dask import delayed
 from dcrack.cli.signals import stopping_on_signals
 from dcrack.cluster import slurm, watch
 from dcrack.cluster.connect import connect
-from dcrack.cluster.tasks import stream
+from dcrack.cluster.tasks import run_tasks
 
 watch._FIRST_NOTICE_SECONDS = 2
 slurm._retirement = lambda settings: (8, 10)  # The shortest walltime would take four times as long.
 with stopping_on_signals(), connect("cluster.toml", None) as client:
-    for _ in stream(client, (delayed(time.sleep)(0.2) for _ in range(10_000))):
+    for _ in run_tasks(client, (delayed(time.sleep)(0.2) for _ in range(10_000))):
         pass
 """
 
@@ -38,9 +38,17 @@ def _jobqueue_is_installed():
 
 
 @pytest.fixture(scope="module")
-def slurm():
+def daemons():
     with one_node_slurm() as running:
         yield running
+
+
+@pytest.fixture
+def slurm(daemons):
+    """Jobs that a failed test leaves behind must not fail the next one."""
+    yield daemons
+    if jobs := daemons.jobs():
+        daemons.run("scancel", *jobs)
 
 
 def cluster_file(folder, *lines, workers=2):

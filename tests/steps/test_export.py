@@ -86,7 +86,7 @@ def test_files_from_elsewhere_are_kept(export, tmp_path, name):
 
 @pytest.mark.parametrize(
     ("format", "particles", "message"),
-    [("tif", 0, "Did you mean 'tiff'"), ("stl", "2-1", "0-4,9"), ("stl", "0-3", "it holds 3")],
+    [("tif", 0, "Did you mean 'tiff'"), ("stl", "2-1", "holds .2-1"), ("stl", "0-3", "it holds 3")],
 )
 def test_bad_options(export, format, particles, message):
     with pytest.raises(DcrackError, match=message):

@@ -6,7 +6,7 @@ import pytest
 from dask import delayed
 
 from dcrack import DcrackError
-from dcrack.steps.memory import Budget, check_fits, cluster_budget, stream_within
+from dcrack.steps.memory import Budget, check_fits, cluster_budget, run_within
 
 
 def test_the_voxel_size_in_the_refusal_fits():
@@ -30,7 +30,7 @@ def test_large_particles_do_not_run_side_by_side(client):
 
     needs = np.array([1, 1, 8, 8, 8, 1])
     indices, starts, ends = np.array(
-        list(stream_within(client, Budget(5, 10), task, range(6), needs))
+        list(run_within(client, Budget(5, 10), task, range(6), needs))
     ).T
     assert indices.tolist() == list(range(6))
     assert (starts[2:] >= ends[1:-1]).all()

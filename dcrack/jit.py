@@ -1,7 +1,9 @@
 """The numba options of every kernel."""
 
+import zlib
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,6 +20,8 @@ def kernel(function: Function) -> Function:
     There is no fastmath: it would let results differ between the processors of one cluster.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    # The cache goes by this name, and would miss a change in another file that the kernel calls.
+    function.__qualname__ += f"_{_edition()}"
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # A read-only install, and no writable cache folder either.
@@ -25,6 +29,13 @@ def kernel(function: Function) -> Function:
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         _take_turns(dispatcher, f"{function.__module__}.{function.__name__}.lock")
     return cast(Function, dispatcher)
+
+
+@cache
+def _edition() -> str:
+    """A checksum of all source files that hold compiled code."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return f"{zlib.crc32(b''.join(text for text in sources if b'dcrack.jit' in text)):08x}"
 
 
 def _take_turns(dispatcher: Any, lock_name: str) -> None:

@@ -1,6 +1,10 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
+
+import dcrack
 
 KERNELS = """
 from dcrack.jit import kernel
@@ -35,3 +39,17 @@ def test_of_processes_that_start_together_only_one_compiles(tmp_path):
         [b"14", b"0"],
         [b"14", b"1"],
     ]
+
+
+def test_a_kernel_is_compiled_anew_when_a_file_that_it_calls_changes(tmp_path):
+    package = tmp_path / "dcrack"
+    shutil.copytree(Path(dcrack.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    (package / "outer.py").write_text(
+        "from dcrack.jit import kernel\nfrom dcrack.inner import f\ng = kernel(lambda: f())"
+    )
+    for value in (1, 2):
+        (package / "inner.py").write_text(
+            f"from dcrack.jit import inline\nf = inline(lambda: {value})"
+        )
+        command = [sys.executable, "-B", "-c", "from dcrack.outer import g; print(g())"]
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == value

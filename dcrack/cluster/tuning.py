@@ -18,6 +18,7 @@ _ONE_THREAD = dict.fromkeys(
         "OMP_NUM_THREADS",
         "OPENBLAS_NUM_THREADS",
         "VECLIB_MAXIMUM_THREADS",
+        "ZARR_THREADING__MAX_WORKERS",
     ),
     "1",
 )

@@ -91,12 +91,14 @@ def lags(pixel_size: float) -> Lags:
 
 def measure_outlines(stack: BitStack, pixel_size: float) -> Outlines:
     """The part of the work that does not depend on the cracks."""
-    depths = []
-    for index in range(len(stack.shapes)):
+    grid, depths = lags(pixel_size), []
+    for index, (rows, columns) in enumerate(stack.shapes):
         squared = edt.edtsq(stack.image(index), black_border=True).astype(float)
-        depths.append((np.sqrt(squared) * pixel_size / BIN_WIDTH).astype(np.uint16).ravel())
-    runs, run_offsets, pairs = planar_kernels.outline_pairs(stack, lags(pixel_size))
-    depth_offsets = np.pad(np.cumsum(stack.shapes.prod(axis=1)), (1, 0))
+        bins = np.zeros((rows, columns + len(grid.rings) - 1), np.uint16)
+        bins[:, :columns] = np.sqrt(squared) * pixel_size / BIN_WIDTH
+        depths.append(bins.ravel())
+    runs, run_offsets, pairs = planar_kernels.outline_pairs(stack, grid)
+    depth_offsets = np.cumsum([0, *map(len, depths)])
     return Outlines(runs, run_offsets, pairs, np.concatenate(depths), depth_offsets)
 
 

@@ -115,8 +115,8 @@ def grow(
             normal = vector(normals, facet)
             side = normal[2] if paper_rule else dot(normal, direction)
             direction = moved(direction, 1.0 if side >= 0 else -1.0, normal)
-            for link in range(offsets[facet], offsets[facet + 1]):
-                other = neighbours[link]
+            for link in range(np.uint64(offsets[facet]), np.uint64(offsets[facet + 1])):
+                other = np.uint32(neighbours[link])  # Unsigned indices need no check for wrapping.
                 # Written in any case and kept only if new: a branch here is hard to predict.
                 front[waiting] = other
                 for axis in range(3):
@@ -142,18 +142,23 @@ def gather(
     facets: Facets, chosen: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Corner coordinates, corner offsets, normals and areas of the chosen facets."""
-    first = facets.corner_offsets
+    vertices, first, vertex_of, all_normals, all_areas = facets[:5]
+    # Each loop reads from one place, so that many of its slow reads are under way at once.
     offsets = np.zeros(len(chosen) + 1, np.int64)
     normals, areas = np.empty((len(chosen), 3)), np.empty(len(chosen))
     for index, facet in enumerate(chosen):
         offsets[index + 1] = offsets[index] + first[facet + 1] - first[facet]
-        areas[index] = facets.areas[facet]
+        areas[index] = all_areas[facet]
         for axis in range(3):
-            normals[index, axis] = facets.normals[facet, axis]
-    corners = np.empty((offsets[-1], 3))
+            normals[index, axis] = all_normals[facet, axis]
+    numbers = np.empty(offsets[-1], np.uint32)
     for index, facet in enumerate(chosen):
-        for corner in range(offsets[index + 1] - offsets[index]):
-            vertex = facets.corners[first[facet] + corner]
-            for axis in range(3):
-                corners[offsets[index] + corner, axis] = facets.vertices[vertex, axis]
+        for corner in range(offsets[index], offsets[index + 1]):
+            numbers[corner] = first[facet] + corner - offsets[index]
+    for corner in range(len(numbers)):
+        numbers[corner] = vertex_of[numbers[corner]]
+    corners = np.empty((len(numbers), 3))
+    for corner in range(len(numbers)):
+        for axis in range(3):
+            corners[corner, axis] = vertices[numbers[corner], axis]
     return corners, offsets, normals, areas

@@ -27,8 +27,8 @@ def _rows_between(low: float, high: float, rows: int) -> range:
 
 @inline
 def _widen(ends: np.ndarray, row: int, left: float, right: float) -> None:
-    ends[row, 0] = min(ends[row, 0], left)
-    ends[row, 1] = max(ends[row, 1], right)
+    ends[0, row] = min(ends[0, row], left)
+    ends[1, row] = max(ends[1, row], right)
 
 
 @inline
@@ -53,27 +53,32 @@ def _add_cylinder(
     for row in near_rows:
         up, down = -start[0], row - start[1]
         slack = radius * radius * across - (up * edge[1] - down * edge[0]) ** 2
-        if slack >= 0:
-            along = up * edge[0] + down * edge[1]
-            middle, half = along * edge[2] * scale, math.sqrt(slack * length_squared) * scale
-            left, right = middle - half, middle + half
-            if 0 <= along + left * edge[2] <= length_squared:
-                ends[row, 0] = min(ends[row, 0], start[2] + left)
-            if 0 <= along + right * edge[2] <= length_squared:
-                ends[row, 1] = max(ends[row, 1], start[2] + right)
+        along = up * edge[0] + down * edge[1]
+        middle, half = along * edge[2] * scale, math.sqrt(max(slack, 0) * length_squared) * scale
+        left, right = middle - half, middle + half
+        # Without branches, which would be hard to predict.
+        to_left, to_right = along + left * edge[2], along + right * edge[2]
+        has_left = (slack >= 0) & (to_left >= 0) & (to_left <= length_squared)
+        has_right = (slack >= 0) & (to_right >= 0) & (to_right <= length_squared)
+        left, right = start[2] + left, start[2] + right
+        _widen(ends, row, left if has_left else UNTOUCHED, right if has_right else -UNTOUCHED)
+
+
+@inline
+def _crossing(polygon: np.ndarray, corner: int, shift: Vector) -> Vector:
+    start, stop = vector(polygon, corner), vector(polygon, corner + 1)
+    here, there = start[0] + shift[0], stop[0] + shift[0]
+    return moved(moved(start, 1.0, shift), here / (here - there), minus(stop, start))
 
 
 @inline
 def _add_face(ends: np.ndarray, rows: int, polygon: np.ndarray, sides: int, shift: Vector) -> None:
-    crossings, first, second = 0, shift, shift
+    one = other = -1  # The two edges that cross the plane.
     for corner in range(sides):
-        here, there = polygon[corner, 0] + shift[0], polygon[corner + 1, 0] + shift[0]
-        if (here > 0) != (there > 0):
-            start = vector(polygon, corner)
-            edge = minus(vector(polygon, corner + 1), start)
-            first, second = second, moved(moved(start, 1.0, shift), here / (here - there), edge)
-            crossings += 1
-    if crossings >= 2 and first[1] != second[1]:
+        crosses = (polygon[corner, 0] + shift[0] > 0) != (polygon[corner + 1, 0] + shift[0] > 0)
+        one, other = (other if crosses else one), (corner if crosses else other)
+    first, second = _crossing(polygon, max(one, 0), shift), _crossing(polygon, max(other, 0), shift)
+    if one >= 0 and first[1] != second[1]:
         slope = (second[2] - first[2]) / (second[1] - first[1])
         for row in _rows_between(min(first[1], second[1]), max(first[1], second[1]), rows):
             column = first[2] + slope * (row - first[1])
@@ -120,12 +125,8 @@ def _reach(cracks: Cracks) -> np.ndarray:
 
 @kernel
 def fill_cracks(cracks: Cracks, planes: Planes, stack: BitStack) -> None:
-    corners, offsets, normals, words = (
-        cracks.corners,
-        cracks.corner_offsets,
-        cracks.normals,
-        stack.words,
-    )
+    corners, offsets, normals, _, widths = cracks
+    words = stack.words
     reach = _reach(cracks)
     scale = 1 / planes.pixel_size
     most_sides = 0
@@ -138,15 +139,15 @@ def fill_cracks(cracks: Cracks, planes: Planes, stack: BitStack) -> None:
         row_axis, column_axis = int(axis == 0), 2 - int(axis == 2)
         top, left = planes.origins[index, 0], planes.origins[index, 1]
         rows, columns = stack.shapes[index, 0], stack.shapes[index, 1]
-        ends = np.empty((rows, 2))
+        ends = np.empty((2, rows))
         for row in range(rows):
-            ends[row, 0], ends[row, 1] = UNTOUCHED, -UNTOUCHED
-        found = 0
+            ends[0, row], ends[1, row] = UNTOUCHED, -UNTOUCHED
+        lows, highs, found = reach[axis, 0], reach[axis, 1], np.uint64(0)
         for facet in range(len(normals)):
             near[found] = facet
-            found += (reach[axis, 0, facet] <= height) & (height <= reach[axis, 1, facet])
-        for facet in near[:found]:
-            sides, radius = offsets[facet + 1] - offsets[facet], cracks.widths[facet] * scale / 2
+            found += np.uint64((lows[facet] <= height) & (height <= highs[facet]))
+        for facet in near[: np.int64(found)]:
+            sides, radius = offsets[facet + 1] - offsets[facet], widths[facet] * scale / 2
             for corner in range(sides + 1):
                 source = offsets[facet] + (corner if corner < sides else 0)
                 polygon[corner, 0] = (corners[source, axis] - height) * scale
@@ -157,9 +158,9 @@ def fill_cracks(cracks: Cracks, planes: Planes, stack: BitStack) -> None:
             for side in (-radius, radius):
                 _add_face(ends, rows, polygon, sides, moved((0.0, 0.0, 0.0), side, normal))
             for row in _rows_between(low - 1e-9, high + 1e-9, rows):
-                start = max(0, math.ceil(ends[row, 0]))
-                stop = min(columns, math.floor(ends[row, 1]) + 1)
-                ends[row, 0], ends[row, 1] = UNTOUCHED, -UNTOUCHED
+                start = max(0, math.ceil(ends[0, row]))
+                stop = min(columns, math.floor(ends[1, row]) + 1)
+                ends[0, row], ends[1, row] = UNTOUCHED, -UNTOUCHED
                 if start < stop:
                     row_offset = stack.offsets[index] + np.int64(row) * words_per_row(columns)
                     set_run(words, row_offset, start, stop)

@@ -25,5 +25,5 @@ def _preset(name: str, c_P1: float, c_W2: float, c_P2: float) -> CrackModel:
 
 PRESETS = {
     "short": _preset("short", c_P1=8.2, c_W2=1.0, c_P2=0.35),
-    "long": _preset("long", c_P1=6.5, c_W2=5.0, c_P2=0.5),
+    "long": _preset("long", c_P1=6.5, c_W2=5.0, c_P2=0.56),
 }

@@ -96,8 +96,8 @@ spec:
                 - {name: NUMEXPR_NUM_THREADS, value: "1"}
                 - {name: OMP_NUM_THREADS, value: "1"}
                 - {name: OPENBLAS_NUM_THREADS, value: "1"}
-                - {name: ZARR_THREADING__MAX_WORKERS, value: "1"}
                 - {name: VECLIB_MAXIMUM_THREADS, value: "1"}
+                - {name: ZARR_THREADING__MAX_WORKERS, value: "1"}
                 - {name: DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH, value: "100"}
                 - {name: DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL, value: "500ms"}
                 - {name: DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL, value: "2s"}

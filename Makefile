@@ -14,8 +14,9 @@ demo: install
 test: .venv/.installed-test
 	$(BIN)/pytest
 
+# These tests mostly wait for one process at a time, so two files run side by side.
 test-slow: .venv/.installed-dev
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

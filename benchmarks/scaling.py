@@ -118,7 +118,7 @@ def library(client, scratch, size=LIBRARY_SIZE):
     return seconds_each(lambda: dcrack.generate(scratch / "model.json", **options), size)
 
 
-def evaluations(client, scratch, objective, size, total=3 * BATCH):
+def evaluations(client, scratch, objective, size, total=10 * BATCH):
     evaluator = Evaluator(
         client, Journal(new_folder(scratch)), Monitor(client, "Evaluations", total)
     )

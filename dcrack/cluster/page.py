@@ -104,7 +104,7 @@ class _Page:
             self._curves = {name: _source(name, "x", "measured", "simulated") for name in curves}
             plots = [_figure(name, 200) for name in curves]
             for plot, source in zip(plots, self._curves.values(), strict=True):
-                for key, colour in (("measured", _ORANGE), ("simulated", _BLUE)):
+                for key, colour in (("measured", _BLUE), ("simulated", _ORANGE)):
                     plot.line("x", key, source=source, color=colour, width=2, legend_label=key)
                 plot.legend.visible = plot is plots[0]
             self._rows["curves"].children = _grid("Descriptors", plots, 4)

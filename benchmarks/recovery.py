@@ -2,7 +2,7 @@
 
     python -m benchmarks.recovery [accuracy] [paper] [coverage] [core]
 
-All four parts take about 40 minutes on one core. They print the tables of docs/calibration.md.
+All four parts take about 22 minutes on two cores. They print the tables of docs/calibration.md.
 """
 
 import argparse

@@ -77,6 +77,7 @@ class Moments:
 
     def weights(self, simulated: Descriptors) -> np.ndarray:
         groups = group_of(equivalent_diameter(simulated.area), self._edges)
+        groups[simulated.area == 0] = -1  # The plane missed the particle.
         return np.append(self._weights, 1e-300)[groups]
 
     def summarize(self, simulated: Described) -> Summary:

@@ -15,7 +15,10 @@ STORAGE_NAME = "optuna.log"
 BATCH = 12
 """Trials in flight. It is fixed, so that the result does not depend on the cluster."""
 REACH = 4
-"""The samplers see the box only within this many of the stage's steps from its start."""
+"""The samplers see the box only within this many of the stage's steps from its start.
+
+A narrower box is quicker from a good guess, but stalls on real cracks, where the guess is far off.
+"""
 
 
 def clear_storage(folder: Path) -> None:

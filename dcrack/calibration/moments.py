@@ -7,7 +7,12 @@ import numpy as np
 
 from dcrack.calibration.scene import Described
 from dcrack.descriptors.planar import Descriptors
-from dcrack.descriptors.size_classes import equivalent_diameter, group_edges, group_of
+from dcrack.descriptors.size_classes import (
+    equivalent_diameter,
+    group_edges,
+    group_of,
+    group_of_cuts,
+)
 
 MOMENTS: dict[str, dict[str, float]] = {
     "porosity": {"crack": 1, "area": -1},
@@ -76,8 +81,7 @@ class Moments:
         self.measured = self._summarize(measured, np.ones_like(self._weights))
 
     def weights(self, simulated: Descriptors) -> np.ndarray:
-        groups = group_of(equivalent_diameter(simulated.area), self._edges)
-        groups[simulated.area == 0] = -1  # The plane missed the particle.
+        groups = group_of_cuts(simulated.area, self._edges)
         return np.append(self._weights, 1e-300)[groups]
 
     def summarize(self, simulated: Described) -> Summary:

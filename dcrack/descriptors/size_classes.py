@@ -36,3 +36,8 @@ def group_of(diameters: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """The group of each section, or -1 where it lies outside them all."""
     group = np.searchsorted(np.rint(edges / CLASS_WIDTH), size_class(diameters), "right") - 1
     return np.where(group < len(edges) - 1, group, -1)
+
+
+def group_of_cuts(area: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The group of each simulated section, with -1 too where the plane missed the particle."""
+    return np.where(area > 0, group_of(equivalent_diameter(area), edges), -1)

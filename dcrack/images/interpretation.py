@@ -1,4 +1,4 @@
-"""Deciding what the values of each image mean, and segmenting it accordingly."""
+"""Deciding what the values of each image mean."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dcrack.errors import DcrackError
-from dcrack.images import grey, labels
-from dcrack.images.channels import brightness, has_colours, show_value, single_values
-from dcrack.images.classifier import Classifier, train_classifier
+from dcrack.images import labels
+from dcrack.images.channels import has_colours, show_value, single_values
 from dcrack.images.listing import Frame
-from dcrack.images.particles import Segmentation
 from dcrack.images.phase_values import (
     GREY,
     NUMBERED,
@@ -42,7 +40,7 @@ def survey(frame: Frame, given: PhaseValues | str | None) -> Reading:
     if isinstance(given, str):
         return Reading(given)
     named = given.named if given else ()
-    image = _values(frame, given)[0]
+    image = frame_values(frame, given)[0]
     if np.mean(image[:, 1:] == image[:, :-1]) < 0.2 and image.dtype.kind != "f":
         return _grey_reading(frame, given)
     values = labels.distinct_values(image)
@@ -110,66 +108,10 @@ def settle(frames: Sequence[Frame], readings: Sequence[Reading]) -> list[Reading
     return settled
 
 
-def segment(
-    frame: Frame, reading: Reading, classifier: Classifier | None = None
-) -> tuple[Segmentation, np.ndarray, str]:
-    """The segmentation of an image, a picture to draw it on, and how it was read, in words."""
-    image, what = _values(frame, None if reading.is_inferred else reading.phases)
-    if reading.kind == GREY:
-        return _segment_grey(image, classifier)
-    if reading.phases is None or reading.census is None:
-        numbers = labels.particle_numbers(image, labels.distinct_values(image))
-        solid = numbers > 0
-        return Segmentation(solid, numbers=numbers), solid, "numbered particles; gaps are cracks"
-    if reading.kind == BLURRED:
-        image, what = labels.mend(image, reading.census.values), "mended values"
-    solid = select(image, reading.phases.solid)
-    cracks = select(image, reading.phases.crack) if reading.phases.crack else None
-    words = f"{what} {reading.phases}{', worked out from the shapes' * reading.is_inferred}"
-    if cracks is None:
-        return Segmentation(solid), solid, f"{words}; gaps in a particle are cracks"
-    return Segmentation(solid, cracks), solid, words
-
-
-def learn(image: Frame, strokes: Frame, given: PhaseValues | None) -> Classifier:
-    """Train on a grey image. In `strokes`, the values that no phase has are unlabelled."""
-    if image.shape != strokes.shape:
-        raise DcrackError(
-            f"{image.name} has {image.shape[1]} × {image.shape[0]} pixels and {strokes.name} has "
-            f"{strokes.shape[1]} × {strokes.shape[0]}. Draw the strokes on the image as it is."
-        )
-    micrograph = grey.clean(brightness(_values(image, None)[0]))
-    marks = _values(strokes, given)[0][: len(micrograph.image)]
-    phases = given or settle([strokes], [survey(strokes, None)])[0].phases or PhaseValues()
-    solid, crack, background = (
-        select(marks, values) for values in (phases.solid, phases.crack, phases.background)
-    )
-    if min(solid.sum(), background.sum()) < 20:
-        found = ", ".join(map(show_value, labels.distinct_values(marks)[:8]))
-        raise DcrackError(
-            f"{strokes.name} must mark at least 20 pixels each of solid and background. It has "
-            f"the values {found}: name them, as in --phases solid=1,crack=2,background=3."
-        )
-    return train_classifier(micrograph.image, solid, [crack, background])
-
-
-def _values(frame: Frame, given: PhaseValues | None) -> tuple[np.ndarray, str]:
+def frame_values(frame: Frame, given: PhaseValues | None) -> tuple[np.ndarray, str]:
     image, what = single_values(*frame.read(), frame.name, given.solid if given else ())
     if image.dtype.kind == "f" and not (finite := np.isfinite(image)).all():
         # What is not a number counts as one more value, just below the others.
         numbers = image[finite] if finite.any() else np.zeros(1)
         image = np.where(finite, image, numbers.min() - (np.ptp(numbers) or 1) / 2)
     return image, what
-
-
-def _segment_grey(
-    image: np.ndarray, classifier: Classifier | None
-) -> tuple[Segmentation, np.ndarray, str]:
-    micrograph = grey.clean(brightness(image))
-    if classifier:
-        solid, how = classifier.find_solid(micrograph.image), "segmented by the trained classifier"
-    else:
-        solid, is_bright = grey.find_solid(micrograph)
-        how = f"{'bright' if is_bright else 'dark'} particles"
-    segmentation = Segmentation(solid & ~micrograph.outside, outside=micrograph.outside)
-    return segmentation, micrograph.image, ", ".join(["grey image", *micrograph.steps, how])

@@ -31,6 +31,8 @@ class Segmentation:
     """The particles' labels, where the image already has them."""
     outside: np.ndarray | None = None
     """Pixels that show no specimen. A particle that reaches them is truncated."""
+    warnings: tuple[str, ...] = ()
+    """Whole sentences for the user, which name the image."""
 
 
 @dataclass(frozen=True)

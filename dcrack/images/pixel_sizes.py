@@ -16,8 +16,10 @@ _LARGEST = 100.0
 """In µm. A bare number meant in nm is the likely cause of anything larger."""
 
 
-def pixel_sizes(frames: Sequence[Frame], given: PixelSize | None) -> tuple[list[float], list[str]]:
-    """Each image's pixel size in µm, and warnings where the option contradicts a file."""
+def pixel_sizes(
+    frames: Sequence[Frame], given: PixelSize | None
+) -> tuple[list[Frame], list[float], list[str]]:
+    """The frames, their pixel sizes in µm, and warnings where the option contradicts a file."""
     rules = _parse(given)
     for pattern in rules.keys() - {"*"}:
         if not any(_matches(frame, pattern) for frame in frames):
@@ -43,7 +45,7 @@ def pixel_sizes(frames: Sequence[Frame], given: PixelSize | None) -> tuple[list[
             f"There is no pixel size in {name_some(missing)}. Give it with a unit, as in "
             "--pixel-size 14.29nm."
         )
-    return sizes, [f"--pixel-size sets {name_some(overruled)}."] if overruled else []
+    return list(frames), sizes, [f"--pixel-size sets {name_some(overruled)}."] if overruled else []
 
 
 def _parse(given: PixelSize | None) -> dict[str, float]:

@@ -5,6 +5,7 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -92,7 +93,8 @@ def prepare(
         [images] if isinstance(images, str | os.PathLike) else images,
         leave_out=[training.frames[1].path] if training else [],
     )
-    sizes, cautions = pixel_sizes(listing.frames, pixel_size)
+    frames, sizes, cautions = pixel_sizes(listing.frames, pixel_size)
+    listing = replace(listing, frames=frames)
     if training and max(sizes) > 1.01 * min(sizes):
         raise DcrackError("A trained classifier suits one pixel size. Give it images of only one.")
     job = tasks.Job(
@@ -203,7 +205,11 @@ def _find_sections(
         "specks": sum(int(part["specks"]) for part in parts),
         "min_diameter_um": job.smallest,
         "passed_over": listing.passed_over,
-        "warnings": [*cautions, *_cautions(table, names, readings)],
+        "warnings": [
+            *cautions,
+            *(str(warning) for part in parts for warning in part.get("warnings", ())),
+            *_cautions(table, names, readings),
+        ],
     }
     findings.write_csv(job.out, csv_table(table, names))
     write_store(job.out, sections(), columns, job.pixel_size, job.denoising, attributes)

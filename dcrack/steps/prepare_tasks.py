@@ -8,13 +8,14 @@ import numpy as np
 from dcrack.descriptors.size_classes import equivalent_diameter
 from dcrack.images.denoising import Denoising
 from dcrack.images.duplicates import SIGNATURE_SHAPE, signature
-from dcrack.images.interpretation import Reading, learn, segment
+from dcrack.images.interpretation import Reading
 from dcrack.images.listing import Frame
 from dcrack.images.measures import Measures, measure
 from dcrack.images.morphology import crop, resample
 from dcrack.images.overlay import draw_overlay, make_preview
 from dcrack.images.particles import find_particles
 from dcrack.images.phase_values import PhaseValues
+from dcrack.images.segmenting import learn, segment
 from dcrack.store import findings
 from dcrack.store.files import join, write_whole
 from dcrack.store.sections import REASONS
@@ -71,6 +72,7 @@ def examine(job: Job, index: int, frame: Frame, reading: Reading, pixel_size: fl
         "signature": signatures,
         "specks": np.array(is_speck.sum()),
         "read_as": np.array(read_as),
+        "warnings": np.array(segmentation.warnings, str),
     }
     findings.write_findings(job.out, index, table, sections, make_preview(picture, particles))
 

@@ -14,7 +14,7 @@ HITACHI = "[SemImageFile]\r\nDataSize=128x96\r\nPixelSize=25.0000\r\n"
 
 
 def sizes_of(path, given=None):
-    return pixel_sizes(list_images([path]).frames, given)
+    return pixel_sizes(list_images([path]).frames, given)[1:]
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_side_files_give_the_scale_and_the_data_bar(name, text, encoding, tmp_pa
     Image.fromarray(BLANK).save(tmp_path / "image.bmp")
     (tmp_path / name).write_bytes(text.encode(encoding))
     listing = list_images([tmp_path])
-    assert pixel_sizes(listing.frames, None)[0] == [0.025]
+    assert pixel_sizes(listing.frames, None)[1] == [0.025]
     assert listing.frames[0].read()[0].shape == (96, 128)
     assert listing.passed_over == []
 

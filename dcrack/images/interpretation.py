@@ -39,8 +39,11 @@ def survey(frame: Frame, given: PhaseValues | str | None) -> Reading:
     """Look at one image by itself. `settle` then names the phases of all of them together."""
     if isinstance(given, str):
         return Reading(given)
+    return survey_values(frame, frame_values(frame, given)[0], given)
+
+
+def survey_values(frame: Frame, image: np.ndarray, given: PhaseValues | None) -> Reading:
     named = given.named if given else ()
-    image = frame_values(frame, given)[0]
     if np.mean(image[:, 1:] == image[:, :-1]) < 0.2 and image.dtype.kind != "f":
         return _grey_reading(frame, given)
     values = labels.distinct_values(image)

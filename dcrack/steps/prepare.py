@@ -4,9 +4,9 @@ import os
 import re
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import dask
@@ -19,12 +19,14 @@ from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.tasks import run_with_progress
 from dcrack.errors import DcrackError, warn
 from dcrack.images.denoising import NO_DENOISING, Denoising
-from dcrack.images.interpretation import BLURRED, Reading, settle, survey
 from dcrack.images.listing import Frame, Listing, list_images
+from dcrack.images.masks import MaskedImage
+from dcrack.images.pairing import Run, frames_to_size, read_together
 from dcrack.images.phase_values import GREY, Phases, PhaseValues, parse_phases
 from dcrack.images.pixel_sizes import PixelSize, pixel_sizes
 from dcrack.method import method_named
 from dcrack.steps import prepare_tasks as tasks
+from dcrack.steps.prepare_cautions import cautions, check_image_sizes
 from dcrack.steps.prepare_table import captions, csv_table, judge, store_columns
 from dcrack.store import findings
 from dcrack.store.files import Location, absolute, join
@@ -34,11 +36,8 @@ from dcrack.text import Numbers, name_some, parse_numbers
 from dcrack.units import Length, format_length, parse_length
 
 File = str | os.PathLike[str]
-_Run = Callable[[str, Sequence[partial[Any]]], list[Any]]
 
 _MIN_DIAMETER, _MIN_DIAMETER_IN_PIXELS = 0.5, 15
-_ALL_BUT_UNCRACKED = 0.005
-"""A mean section porosity that segmentation noise alone can give."""
 
 
 def prepare(
@@ -93,8 +92,9 @@ def prepare(
         [images] if isinstance(images, str | os.PathLike) else images,
         leave_out=[training.frames[1].path] if training else [],
     )
-    frames, sizes, cautions = pixel_sizes(listing.frames, pixel_size)
-    listing = replace(listing, frames=frames)
+    stated = frames_to_size(listing.frames) if pixel_size is None else listing.frames
+    frames, sizes, doubts = pixel_sizes(stated, pixel_size)
+    check_image_sizes(frames, sizes)
     if training and max(sizes) > 1.01 * min(sizes):
         raise DcrackError("A trained classifier suits one pixel size. Give it images of only one.")
     job = tasks.Job(
@@ -107,7 +107,9 @@ def prepare(
     )
     names = [frame.name for frame in listing.frames]
     recipe = {
-        "pixel size": sizes[0] if len(set(sizes)) == 1 else dict(zip(names, sizes, strict=True)),
+        "pixel size": sizes[0]
+        if len(set(sizes)) == 1
+        else {frame.name: size for frame, size in zip(frames, sizes, strict=True)},
         "phases": given and str(given),
         "denoise": denoise,
         "min diameter": None if min_diameter is None else job.smallest,
@@ -122,14 +124,15 @@ def prepare(
             with connect(cluster, workers) as client:
                 check_store(client, job.out)
                 run = partial(_run, client)
-                readings = _survey(run, listing.frames, GREY if training else given)
+                found, strays = read_together(run, listing.frames, GREY if training else given)
+                found, sizes = _with_pixel_sizes(found, pixel_size)
                 findings.begin(out, recipe)
                 if training and not findings.read_classifier(out):
                     image, marks = training.frames
                     named = given if isinstance(given, PhaseValues) else None
                     with findings.abandoned_on_bad_input(out):
                         run("Training", [partial(tasks.train, job, image, marks, named)])
-                _find_sections(run, job, listing, readings, sizes, excluded, cautions)
+                _find_sections(run, job, listing, found, sizes, excluded, doubts + strays)
         findings.clear_findings(out)
     dataset = open_sections(out)
     for caution in dataset.attrs["warnings"]:
@@ -157,24 +160,40 @@ def _run(client: Client, title: str, calls: Sequence[partial[Any]]) -> list[Any]
     return run_with_progress(client, title, [dask.delayed(call, pure=False)() for call in calls])
 
 
-def _survey(run: _Run, frames: list[Frame], given: PhaseValues | str | None) -> list[Reading]:
-    return settle(frames, run("Reading images", [partial(survey, each, given) for each in frames]))
+def _with_pixel_sizes(
+    images: list[MaskedImage], given: PixelSize | None
+) -> tuple[list[MaskedImage], list[float]]:
+    """An image and its masks have one pixel size, which any of them may state."""
+    images = [image.with_one_scale() for image in images]
+    frames, sizes, _ = pixel_sizes([f for image in images for f, _ in image.layers], given)
+    found = iter(zip(frames, sizes, strict=True))
+    sized = []
+    for at, image in enumerate(images):
+        own_frames, own_sizes = zip(*islice(found, len(image.layers)), strict=True)
+        if max(own_sizes) > 1.01 * min(own_sizes):
+            raise DcrackError(
+                f"{name_some([frame.name for frame in own_frames])} are one image, but have pixel "
+                f"sizes of {', '.join(map(format_length, own_sizes))}. Give one --pixel-size."
+            )
+        images[at] = image.with_frames(own_frames)
+        sized.append(own_sizes[0])
+    return images, sized
 
 
 def _find_sections(
-    run: _Run,
+    run: Run,
     job: tasks.Job,
     listing: Listing,
-    readings: list[Reading],
+    images: list[MaskedImage],
     sizes: list[float],
     excluded: list[int],
-    cautions: list[str],
+    doubts: list[str],
 ) -> None:
-    frames = listing.frames
+    frames = [image.frame for image in images]
     todo = [index for index in range(len(frames)) if not findings.has_findings(job.out, index)]
     run(
         "Finding particles",
-        [partial(tasks.examine, job, at, frames[at], readings[at], sizes[at]) for at in todo],
+        [partial(tasks.examine, job, at, images[at], sizes[at]) for at in todo],
     )
     parts = [findings.read_table(job.out, index) for index in range(len(frames))]
     with findings.abandoned_on_bad_input(job.out):
@@ -206,9 +225,9 @@ def _find_sections(
         "min_diameter_um": job.smallest,
         "passed_over": listing.passed_over,
         "warnings": [
-            *cautions,
+            *doubts,
             *(str(warning) for part in parts for warning in part.get("warnings", ())),
-            *_cautions(table, names, readings),
+            *cautions(table, images, sizes),
         ],
     }
     findings.write_csv(job.out, csv_table(table, names))
@@ -233,26 +252,3 @@ def _check_any_kept(table: pd.DataFrame, job: tasks.Job) -> None:
         f"{format_length(job.smallest)} across. Look at {join(job.out, findings.OVERLAYS)}, and "
         "check --phases, --pixel-size and --min-diameter."
     )
-
-
-def _cautions(table: pd.DataFrame, names: list[str], readings: list[Reading]) -> Iterator[str]:
-    pairs = list(zip(names, readings, strict=True))
-    if blurred := [name for name, reading in pairs if reading.kind == BLURRED]:
-        yield (
-            f"The labels of {name_some(blurred)} are blurred, as by JPEG or resizing. Each pixel "
-            "was given its nearest label, which can change thin cracks. Prefer the originals."
-        )
-    whole = table[(table["reason"] == "") | (table["duplicate_of"] > 0)]
-    if empty := sorted(set(range(len(names))) - set(whole["image_index"])):
-        yield f"No whole particle was kept from {name_some([names[index] for index in empty])}."
-    porosity = table.loc[table["reason"] == "", "porosity"].mean()
-    if porosity == 0:
-        yield (
-            "The sections have no cracks at all, so no crack model can be fitted to them. If the "
-            "images do show cracks, check --phases and the overlays, or try --no-denoise."
-        )
-    elif porosity < _ALL_BUT_UNCRACKED:
-        yield (
-            f"The sections are all but uncracked: their mean porosity is {porosity:.2%}. A crack "
-            "model fitted to them would mostly describe the noise of the segmentation."
-        )

@@ -8,14 +8,14 @@ import numpy as np
 from dcrack.descriptors.size_classes import equivalent_diameter
 from dcrack.images.denoising import Denoising
 from dcrack.images.duplicates import SIGNATURE_SHAPE, signature
-from dcrack.images.interpretation import Reading
 from dcrack.images.listing import Frame
+from dcrack.images.masks import MaskedImage, segment_with_masks
 from dcrack.images.measures import Measures, measure
 from dcrack.images.morphology import crop, resample
 from dcrack.images.overlay import draw_overlay, make_preview
 from dcrack.images.particles import find_particles
 from dcrack.images.phase_values import PhaseValues
-from dcrack.images.segmenting import learn, segment
+from dcrack.images.segmenting import learn
 from dcrack.store import findings
 from dcrack.store.files import join, write_whole
 from dcrack.store.sections import REASONS
@@ -35,9 +35,9 @@ def train(job: Job, image: Frame, strokes: Frame, phases: PhaseValues | None) ->
     findings.write_classifier(job.out, learn(image, strokes, phases))
 
 
-def examine(job: Job, index: int, frame: Frame, reading: Reading, pixel_size: float) -> None:
+def examine(job: Job, index: int, image: MaskedImage, pixel_size: float) -> None:
     """Find, cut out and measure the particles of one image."""
-    segmentation, picture, read_as = segment(frame, reading, findings.read_classifier(job.out))
+    segmentation, picture, read_as = segment_with_masks(image, findings.read_classifier(job.out))
     found = list(find_particles(segmentation, pixel_size, job.smallest))
     areas = np.array([particle.area for particle in found])
     diameters = equivalent_diameter(areas) * pixel_size

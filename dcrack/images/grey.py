@@ -12,6 +12,7 @@ from dcrack.images.annotations import (
     paint_over,
     rows_above_data_bar,
 )
+from dcrack.images.margins import Bands, find_edge_artefacts
 from dcrack.images.morphology import close, depth, thumbnail, thumbnail_stride
 from dcrack.images.phase_values import roundness
 
@@ -28,13 +29,15 @@ class Micrograph:
     image: np.ndarray
     outside: np.ndarray
     steps: tuple[str, ...]
+    edges: Bands
 
 
 def clean(grey: np.ndarray) -> Micrograph:
     rows = rows_above_data_bar(grey)
     image = grey[:rows].copy()
     outside, bar = find_padding(image), find_scale_bar(image)
-    bar &= ~outside
+    edges = find_edge_artefacts(image)
+    bar &= ~(outside | edges.mask)
     steps = {
         f"data bar of {len(grey) - rows} rows cropped": rows < len(grey),
         "padding left out": outside.any(),
@@ -43,7 +46,8 @@ def clean(grey: np.ndarray) -> Micrograph:
     if bar.any():
         outside |= paint_over(image, bar)
     done = tuple(step for step, is_done in steps.items() if is_done)
-    return Micrograph(_even_out(image, outside), outside, done)
+    outside |= edges.mask
+    return Micrograph(_even_out(image, outside), outside, done, edges)
 
 
 def find_solid(micrograph: Micrograph) -> tuple[np.ndarray, bool]:

@@ -8,6 +8,7 @@ from dcrack.images.channels import brightness, show_value
 from dcrack.images.classifier import Classifier, train_classifier
 from dcrack.images.interpretation import BLURRED, Reading, frame_values, settle, survey
 from dcrack.images.listing import Frame
+from dcrack.images.margins import Bands, find_edge_artefacts
 from dcrack.images.particles import Segmentation
 from dcrack.images.phase_values import (
     GREY,
@@ -22,19 +23,44 @@ def segment(
     """The segmentation of an image, a picture to draw it on, and how it was read, in words."""
     image, what = frame_values(frame, None if reading.is_inferred else reading.phases)
     if reading.kind == GREY:
-        return _segment_grey(image, classifier)
+        return _segment_grey(image, classifier, frame.name)
     if reading.phases is None or reading.census is None:
         numbers = labels.particle_numbers(image, labels.distinct_values(image))
         solid = numbers > 0
-        return Segmentation(solid, numbers=numbers), solid, "numbered particles; gaps are cracks"
+        edges = find_edge_artefacts(numbers, solid)
+        segmentation = _without(edges, Segmentation(solid, numbers=numbers), frame.name)
+        words = "numbered particles; gaps are cracks"
+        return segmentation, segmentation.solid, words + _edge_words(edges)
     if reading.kind == BLURRED:
         image, what = labels.mend(image, reading.census.values), "mended values"
     solid = select(image, reading.phases.solid)
     cracks = select(image, reading.phases.crack) if reading.phases.crack else None
     words = f"{what} {reading.phases}{', worked out from the shapes' * reading.is_inferred}"
     if cracks is None:
-        return Segmentation(solid), solid, f"{words}; gaps in a particle are cracks"
-    return Segmentation(solid, cracks), solid, words
+        words += "; gaps in a particle are cracks"
+    edges = find_edge_artefacts(image, solid)
+    segmentation = _without(edges, Segmentation(solid, cracks), frame.name)
+    return segmentation, segmentation.solid, words + _edge_words(edges)
+
+
+def _edge_words(edges: Bands) -> str:
+    return f"; edge artefact of {edges} left out" if edges else ""
+
+
+def _without(edges: Bands, found: Segmentation, name: str) -> Segmentation:
+    if not edges:
+        return found
+    solid, cracks, numbers = (
+        None if part is None else part * ~edges.mask
+        for part in (found.solid, found.cracks, found.numbers)
+    )
+    assert solid is not None
+    outside = edges.mask if found.outside is None else edges.mask | found.outside
+    warning = (
+        f"{name} has an edge artefact of {edges}, as stitching or a network leaves it. It is left "
+        "out, and particles that reach it count as cut by the frame."
+    )
+    return Segmentation(solid, cracks, numbers, outside, (*found.warnings, warning))
 
 
 def learn(image: Frame, strokes: Frame, given: PhaseValues | None) -> Classifier:
@@ -60,7 +86,7 @@ def learn(image: Frame, strokes: Frame, given: PhaseValues | None) -> Classifier
 
 
 def _segment_grey(
-    image: np.ndarray, classifier: Classifier | None
+    image: np.ndarray, classifier: Classifier | None, name: str
 ) -> tuple[Segmentation, np.ndarray, str]:
     micrograph = grey.clean(brightness(image))
     if classifier:
@@ -69,4 +95,5 @@ def _segment_grey(
         solid, is_bright = grey.find_solid(micrograph)
         how = f"{'bright' if is_bright else 'dark'} particles"
     segmentation = Segmentation(solid & ~micrograph.outside, outside=micrograph.outside)
-    return segmentation, micrograph.image, ", ".join(["grey image", *micrograph.steps, how])
+    words = ", ".join(["grey image", *micrograph.steps, how]) + _edge_words(micrograph.edges)
+    return _without(micrograph.edges, segmentation, name), micrograph.image, words

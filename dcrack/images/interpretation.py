@@ -15,6 +15,7 @@ from dcrack.images.phase_values import (
     Census,
     PhaseValues,
     infer_phases,
+    likely_solid,
     list_values,
     pool,
     select,
@@ -97,11 +98,7 @@ def settle(frames: Sequence[Frame], readings: Sequence[Reading]) -> list[Reading
                 f"the value {show_value(values[0])}. Check the export."
             )
         if phases is None:
-            raise DcrackError(
-                f"{found}, and it is not clear which is which. Name the solid, and the cracks if "
-                f"they have a value, as in --phases solid={show_value(values[1])} or --phases "
-                f"solid={show_value(values[1])},crack={show_value(values[0])}."
-            )
+            raise DcrackError(f"{found}, and it is not clear which is which. {_hint(census)}")
         if not select(np.array(values), phases.solid).any():
             raise DcrackError(f"{found}, so --phases {phases} finds no solid. Name one of these.")
         rest = tuple(value for value in values if not select(np.array([value]), phases.named)[0])
@@ -109,6 +106,18 @@ def settle(frames: Sequence[Frame], readings: Sequence[Reading]) -> list[Reading
         for at in members:
             settled[at] = replace(readings[at], phases=phases, is_inferred=given is None)
     return settled
+
+
+def _hint(census: Census) -> str:
+    solid = likely_solid(census)
+    advice = (
+        "Look up the particles' value in an image viewer, and give --phases solid=VALUE"
+        if solid is None
+        else f"The shapes suggest --phases solid={show_value(solid)}"
+    )
+    if len(census.values) == 2:
+        return f"{advice}."
+    return f"{advice} (with crack=VALUE after a comma, if the cracks have a value of their own)."
 
 
 def frame_values(frame: Frame, given: PhaseValues | None) -> tuple[np.ndarray, str]:

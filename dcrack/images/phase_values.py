@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from dcrack.errors import DcrackError, check_choice
 from dcrack.images.channels import TRANSPARENT, colour_values, show_value
@@ -99,6 +100,8 @@ class Census:
     """The part of `area` that lies in round, free-standing lobes."""
     contacts: np.ndarray
     """The length of the border between each two values."""
+    smooth_round_area: np.ndarray
+    """Like `round_area` once cracks, rims and rubble are smoothed away. It only serves hints."""
 
 
 def take_census(image: np.ndarray, values: tuple[float, ...], with_shapes: bool) -> Census:
@@ -107,17 +110,20 @@ def take_census(image: np.ndarray, values: tuple[float, ...], with_shapes: bool)
         classes += select(image, [value]).view(np.uint8) * np.uint8(index)
     area = np.array([np.count_nonzero(classes == index) for index in range(len(values))])
     contacts, shares = np.zeros((len(values), len(values))), np.zeros(len(values))
-    if with_shapes and 1 < len(values) <= 3:
+    smooth_shares = np.zeros(len(values))
+    if with_shapes and len(values) > 1:
         for one, other in ((classes[1:], classes[:-1]), (classes[:, 1:], classes[:, :-1])):
             border = one != other
             np.add.at(contacts, (one[border], other[border]), 1)
         contacts = contacts + contacts.T
         small = thumbnail(classes, 150_000)
+        smooth_shares[:] = [_smooth_roundness(small == index) for index in range(len(values))]
+    if with_shapes and 1 < len(values) <= 3:
         # A cracked particle is round only together with its cracks, the thinnest of three phases.
         thickness = area / np.maximum(contacts.sum(axis=1), 1)
         thinnest = int(thickness.argmin()) if len(values) == 3 else -1
         shares[:] = [roundness(np.isin(small, [index, thinnest])) for index in range(len(values))]
-    return Census(values, area, shares * area, contacts)
+    return Census(values, area, shares * area, contacts, smooth_shares * area)
 
 
 def roundness(mask: np.ndarray) -> float:
@@ -125,15 +131,23 @@ def roundness(mask: np.ndarray) -> float:
     return round_share(fill_holes(close(mask, 1.5), max(mask.shape) / 40))
 
 
+def _smooth_roundness(mask: np.ndarray) -> float:
+    if mask.mean() < 0.005:
+        return 0.0
+    smoothed = (ndimage.gaussian_filter(mask.astype(np.float32), sigma) > 0.5 for sigma in (2, 3))
+    return max(roundness(each) * min(1.0, each.sum() / mask.sum()) for each in smoothed)
+
+
 def pool(censuses: Sequence[Census], values: tuple[float, ...]) -> Census:
-    area, round_area = np.zeros((2, len(values)))
+    area, round_area, smooth_round_area = np.zeros((3, len(values)))
     contacts = np.zeros((len(values), len(values)))
     for census in censuses:
         at = [values.index(value) for value in census.values]
         area[at] += census.area
         round_area[at] += census.round_area
+        smooth_round_area[at] += census.smooth_round_area
         contacts[np.ix_(at, at)] += census.contacts
-    return Census(values, area, round_area, contacts)
+    return Census(values, area, round_area, contacts, smooth_round_area)
 
 
 def infer_phases(census: Census) -> PhaseValues | None:
@@ -159,6 +173,38 @@ def infer_phases(census: Census) -> PhaseValues | None:
     ):
         return PhaseValues(*((census.values[index],) for index in (solid, crack, background)))
     return None
+
+
+def likely_solid(census: Census) -> float | None:
+    """The value that the shapes point to where they leave doubt, unless they point to none."""
+    shares = census.smooth_round_area / np.maximum(census.area, 1)
+    runner_up, roundest = np.argsort(shares)[-2:]
+    commonest = int(census.area.argmax())
+    if _is_packed(census, commonest):
+        # Pores between packed particles can be fairly round too.
+        rival = np.delete(shares, commonest).max()
+        if rival < max(0.3, shares[commonest]):
+            return census.values[commonest]
+    # Round pores in one particle look like a few particles in a wide background.
+    least = 0.4 if census.area[roundest] > 0.3 * census.area.sum() else 0.7
+    if shares[roundest] >= max(least, 2.5 * shares[runner_up]):
+        return census.values[roundest]
+    return None
+
+
+def _is_packed(census: Census, index: int) -> bool:
+    """Whether a value is like the particles of a dense electrode, with pores and binder between."""
+    shares, border = census.area / census.area.sum(), np.maximum(census.contacts.sum(axis=1), 1)
+    thickness = census.area / border
+    others = [other for other in np.flatnonzero(shares > 0.01) if other != index]
+    # Of a background's neighbours, the cracks barely touch it.
+    touching = census.contacts[index, others] / border[others]
+    return bool(
+        shares[index] > 0.5
+        and np.count_nonzero(touching > 0.15) >= 2
+        and thickness[index] > 1.5 * thickness[others].max()
+        and touching[thickness[others].argmin()] > 0.25
+    )
 
 
 def list_values(census: Census) -> str:

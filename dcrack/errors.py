@@ -24,13 +24,23 @@ def check_choice(what: str, given: str, choices: Iterable[str]) -> None:
     names = list(choices)
     if given in names:
         return
-    nearest = difflib.get_close_matches(str(given), names, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    close = difflib.get_close_matches(str(given), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
     raise DcrackError(f"Unknown {what} {given!r}.{hint} Choose from: {', '.join(names)}.")
 
 
+def nearest(given: str, names: Iterable[str]) -> str:
+    """The name that is most like `given`, whatever the case.
+
+    >>> nearest("C_w1", ["c_W1", "k_W1", "c_P1"])
+    'c_W1'
+    """
+    by_lower = {name.lower(): name for name in names}
+    return by_lower[difflib.get_close_matches(given.lower(), by_lower, n=1, cutoff=0)[0]]
+
+
 def check_at_least(what: str, given: int, lowest: int) -> None:
-    if given < lowest:
+    if not given >= lowest or given % 1 != 0:
         raise DcrackError(f"{what} is {given}. Give a whole number of at least {lowest}.")
 
 

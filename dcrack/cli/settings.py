@@ -4,7 +4,6 @@ A key at the top serves every command that has such an option. A table with a co
 serves that command, and `run` also reads the tables of the steps whose options it takes.
 """
 
-import difflib
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any
 
 import typer
 
-from dcrack.errors import DcrackError
+from dcrack.errors import DcrackError, nearest
 from dcrack.text import decode_text
 
 _PARTS_OF_RUN: dict[str, dict[str, str] | None] = {
@@ -111,10 +110,10 @@ def _checked(table: Mapping[str, Any], valid: Iterable[str], where: str) -> dict
 
 
 def _unknown(what: str, name: str, valid: Iterable[str], where: str) -> DcrackError:
-    nearest = difflib.get_close_matches(_key(name), sorted(valid), n=1, cutoff=0)[0]
+    meant = nearest(_key(name), valid)
     if "_" in name:
-        nearest = nearest.replace("-", "_")
-    return DcrackError(f"Unknown {what} {name!r} in {where}. The nearest valid one is {nearest!r}.")
+        meant = meant.replace("-", "_")
+    return DcrackError(f"Unknown {what} {name!r} in {where}. The nearest valid one is {meant!r}.")
 
 
 def _default(option: Any, key: str, value: Any, path: Path) -> Any:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from fsspec.core import url_to_fs
 
 from dcrack.errors import DcrackError
+from dcrack.store.layouts import LAYOUTS, conform
 
 Location = str | os.PathLike[str]
 """A local path, or an fsspec URL such as s3://bucket/library.zarr."""
@@ -62,7 +64,12 @@ def check_stamp(content: Any, kind: str, version: int, location: Location) -> No
     if not isinstance(content, Mapping) or content.get("format") != f"dcrack-{kind}":
         raise DcrackError(f"{location} is not in dcrack's {kind} format. Check the path.")
     found = content.get("format_version")
-    if not isinstance(found, int) or found > version:
+    if not (number := re.fullmatch(r"([1-9][0-9]{0,8})(\.0)?", str(found).strip())):
+        stated = "no format_version" if found is None else f"the format_version {found!r}"
+        raise DcrackError(
+            f'{location} has {stated}. Give it a whole number, as in "format_version": {version}.'
+        )
+    if int(number[1]) > version:
         raise DcrackError(
             f"{location} has format version {found}, and this dcrack reads up to {version}. "
             "Upgrade dcrack."
@@ -78,10 +85,21 @@ def read_json(location: Location, kind: str, version: int) -> dict[str, Any]:
     """The content of a file written by `write_json`, without its stamp."""
     filesystem, path = url_to_fs(absolute(location))
     try:
-        content = json.loads(filesystem.cat_file(path))
+        content = json.loads(filesystem.cat_file(path), object_pairs_hook=_without_repeats)
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         raise DcrackError(f"There is no {kind} file at {location}. Check the path.") from None
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise DcrackError(f"{location} is not valid JSON ({error}). Mend or restore it.") from None
     check_stamp(content, kind, version, location)
-    return {key: value for key, value in content.items() if key not in stamp(kind, version)}
+    content = {key: value for key, value in content.items() if key not in stamp(kind, version)}
+    return conform(content, LAYOUTS[kind], location) if kind in LAYOUTS else content
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON readers keep the last of two equal keys, so an edit to the first would do nothing."""
+    content = {}
+    for key, value in pairs:
+        if key in content:
+            raise ValueError(f"the key {key!r} is set twice")
+        content[key] = value
+    return content

@@ -9,11 +9,12 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from dcrack.errors import DcrackError, check_choice
+from dcrack.errors import DcrackError
 from dcrack.model.crack_model import CrackModel
 from dcrack.model.parameters import UNITS
 from dcrack.model.presets import PRESETS
 from dcrack.store.files import Location, exists, join, read_json, write_json
+from dcrack.store.layouts import LAYOUTS, conform
 
 MODEL_NAME = "model.json"
 VERSION = 1
@@ -28,18 +29,15 @@ def model_to_dict(model: CrackModel) -> dict[str, Any]:
 
 
 def model_from_dict(content: Mapping[str, Any], source: Location = "The model") -> CrackModel:
+    content = conform(dict(content), LAYOUTS["model"], source)
+    if ("parameters" in content) == ("populations" in content):
+        raise DcrackError(f"{source} must hold either 'parameters' or 'populations'. Give one.")
     known = {
         field.name: content[field.name] for field in fields(CrackModel) if field.name in content
     }
     known.setdefault("populations", [{"parameters": content.get("parameters")}])
     try:
         model = TypeAdapter(CrackModel).validate_python(known)
-        # Optional keys have defaults, behind which a misspelt one would hide.
-        for population in known["populations"]:
-            for name in population["parameters"]:
-                check_choice("parameter", name, UNITS)
-        for name in known.get("pristine", {}):
-            check_choice("pristine setting", name, vars(model.pristine))
     except ValidationError as error:
         problem = error.errors()[0]
         raise DcrackError(

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable, Sequence
+from itertools import islice
 
 from dcrack.errors import DcrackError
 
@@ -37,17 +38,19 @@ def name_some(names: Sequence[str], most: int = 3) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
-def parse_numbers(numbers: Numbers, what: str) -> list[int]:
+def parse_numbers(numbers: Numbers, what: str, most: int = 100_000) -> list[int]:
     """Each number once, in rising order. `what` names them in the error message.
 
     >>> parse_numbers("7, 2-4", "--exclude"), parse_numbers([5, "1 2"], "--exclude")
     ([2, 3, 4, 7], [1, 2, 5])
     """
     parts = [numbers] if isinstance(numbers, str) or not isinstance(numbers, Iterable) else numbers
-    result: set[int] = set()
-    for part in re.findall(r"[^,;\s]+", ",".join(map(str, parts))):
-        match = re.fullmatch(r"([0-9]{1,7})(?:-([0-9]{1,7}))?", part)
+    ranges = []
+    for part in re.findall(r"[^,;\s]+", ",".join(map(str, islice(parts, most + 1)))):
+        match = re.fullmatch(r"([0-9]{1,18})(?:-([0-9]{1,18}))?", part)
         if not match or int(match[2] or match[1]) < int(match[1]):
             raise DcrackError(f"{what} holds {part!r}. Give whole numbers, such as 3,17,20-24.")
-        result.update(range(int(match[1]), int(match[2] or match[1]) + 1))
-    return sorted(result)
+        ranges.append(range(int(match[1]), int(match[2] or match[1]) + 1))
+    if sum(map(len, ranges)) > most:
+        raise DcrackError(f"{what} names over {most:,} numbers. Check the ends of its ranges.")
+    return sorted(set().union(*ranges))

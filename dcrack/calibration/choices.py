@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from dcrack.calibration.space import Limits
 from dcrack.errors import DcrackError, check_at_least, check_choice
+from dcrack.limits import DIAMETERS, MOST_SIMULATED, check_count, parse_size
 from dcrack.method import Method, method_named
 from dcrack.model.parameters import RANGES, check_parameter
 from dcrack.model.pristine import PristineSettings
 from dcrack.model.sizes import SizeDistribution
-from dcrack.units import Length, parse_length
+from dcrack.units import Length, format_length, parse_length
 
 
 @dataclass(frozen=True)
@@ -44,15 +45,15 @@ def read_choices(
     seed: int,
     method: str,
 ) -> Choices:
-    check_at_least("--pool-size", pool_size, 2)
-    check_at_least("--particles", particles, 2)
+    check_count("--pool-size", pool_size, 2, MOST_SIMULATED)
+    check_count("--particles", particles, 2, MOST_SIMULATED)
     check_at_least("--seed", seed, 0)
     grains = parse_length(grain_size, "--grain-size")
     pristine = PristineSettings(grains, float(grain_spread), float(roughness), surface)
     reference = None
     if reference_diameter is not None:
-        reference = parse_length(reference_diameter, "--reference-diameter")
-        pristine.check_diameter(reference)
+        reference = parse_size(reference_diameter, "--reference-diameter", DIAMETERS)
+        check_reference(pristine, reference)
     return Choices(
         pristine=pristine,
         sizes=read_sizes(sizes, lognormal),
@@ -63,6 +64,17 @@ def read_choices(
         pool_size=pool_size,
         particles=particles,
     )
+
+
+def check_reference(pristine: PristineSettings, diameter: float) -> None:
+    """Refuse a reference particle with too many grains, or with too few to crack."""
+    pristine.check_diameter(diameter)
+    if diameter < 2 * pristine.grain_size:
+        raise DcrackError(
+            f"Particles of {format_length(diameter)} hold too few grains of "
+            f"{format_length(pristine.grain_size)} to crack between them. Give a larger "
+            "--reference-diameter."
+        )
 
 
 def read_limits(
@@ -100,7 +112,9 @@ def read_sizes(
     if percentiles:
         if len(percentiles) != 3:
             raise DcrackError("--sizes takes D10, D50 and D90. Write it like 5um,8um,12um.")
-        return SizeDistribution.from_percentiles(*(parse_length(d, "--sizes") for d in percentiles))
+        diameters = (parse_size(each, "--sizes", DIAMETERS) for each in percentiles)
+        return SizeDistribution.from_percentiles(*diameters)
     if lognormal:
-        return SizeDistribution(parse_length(lognormal[0], "--lognormal"), float(lognormal[1]))
+        median = parse_size(lognormal[0], "--lognormal", DIAMETERS)
+        return SizeDistribution(median, float(lognormal[1]))
     return None

@@ -10,7 +10,8 @@ from dcrack.calibration.optuna_search import cma_es, tpe
 from dcrack.calibration.problem import Phase, Problem, losses
 from dcrack.calibration.stage import Optimizer, Stage, StageOver
 from dcrack.calibration.start import improve_guess, start_evaluations
-from dcrack.errors import check_at_least, check_choice
+from dcrack.errors import check_choice
+from dcrack.limits import MOST_EVALUATIONS, check_count
 
 OPTIMIZERS: dict[str, Optimizer] = {"nelder-mead": nelder_mead, "cma-es": cma_es, "tpe": tpe}
 NOISE_DRAWS = 6
@@ -19,7 +20,7 @@ LONGEST_STAGE = 150
 
 def check_search(optimizer: str, budget: int) -> None:
     check_choice("optimizer", optimizer, OPTIMIZERS)
-    check_at_least("--max-evaluations", budget, 1)
+    check_count("--max-evaluations", budget, 1, MOST_EVALUATIONS)
 
 
 def search(

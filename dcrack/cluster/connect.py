@@ -17,7 +17,8 @@ from dcrack.cluster.feed import PAGE, install_feed
 from dcrack.cluster.local import local_cluster
 from dcrack.cluster.remote import ADDRESS_VARIABLE, borrowed, remote_cluster
 from dcrack.cluster.watch import Watch, watch_of, watches
-from dcrack.errors import DcrackError, check_at_least, warn
+from dcrack.errors import DcrackError, warn
+from dcrack.limits import MOST_WORKERS, check_count
 
 __all__ = ["Cluster", "check_store", "connect", "slots"]
 
@@ -31,7 +32,7 @@ _ADDRESS = re.compile(r"\w+://.+|[\w.-]+:\d+")
 def connect(cluster: Cluster, workers: int | None) -> Iterator[Client]:
     """Yield a client with at least one worker. Only what was started here is stopped."""
     if workers is not None:
-        check_at_least("--workers", workers, 1)
+        check_count("--workers", workers, 1, MOST_WORKERS)
     if isinstance(cluster, Client) and cluster in watches:
         yield cluster
         return

@@ -12,6 +12,7 @@ from collections.abc import Container, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from dask.system import CPU_COUNT
+from distributed.system import MEMORY_LIMIT
 
 from dcrack.cluster.backend import Backend, last_lines, loopback_dashboard, repeating
 from dcrack.cluster.scheduler import dashboard_of, own_scheduler
@@ -19,11 +20,20 @@ from dcrack.cluster.tuning import worker_environment
 from dcrack.errors import DcrackError
 
 _FAILED_STARTS_EACH = 3
+_IDLE_WORKER_BYTES = 200e6
+_MOST_WORKERS_PER_CORE = 8
 
 
 @contextmanager
 def local_cluster(workers: int | None) -> Iterator[Backend]:
     count = workers or CPU_COUNT
+    room = MEMORY_LIMIT // _IDLE_WORKER_BYTES
+    most = max(CPU_COUNT, min(_MOST_WORKERS_PER_CORE * CPU_COUNT, room))
+    if count > most:
+        raise DcrackError(
+            f"--workers is {count:,}, but this machine has {CPU_COUNT} cores and "
+            f"{MEMORY_LIMIT / 1e9:.0f} GB of memory. Give at most {most:.0f}, or a --cluster."
+        )
     with ExitStack() as stack:
         processes = _Processes(count)
         stack.callback(processes.stop)

@@ -17,7 +17,8 @@ from dcrack.calibration.run_folder import claim_folder, fill_pool
 from dcrack.calibration.search import OPTIMIZERS
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.cluster.monitor import Monitor
-from dcrack.errors import DcrackError, check_at_least, check_choice
+from dcrack.errors import DcrackError, check_choice
+from dcrack.limits import MOST_EVALUATIONS, check_count
 from dcrack.model.pristine import PristineSettings
 from dcrack.reporting.optimizers import comparison_figure
 from dcrack.reporting.style import save
@@ -58,7 +59,7 @@ def compare(
         raise DcrackError(f"No optimizer is given. Choose from: {', '.join(OPTIMIZERS)}.")
     for optimizer in optimizers:
         check_choice("optimizer", optimizer, OPTIMIZERS)
-    check_at_least("--max-evaluations", max_evaluations, 2)
+    check_count("--max-evaluations", max_evaluations, 2, MOST_EVALUATIONS)
     choices = read_choices(
         grain_size=grain_size,
         core_preference=core_preference,

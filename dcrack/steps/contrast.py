@@ -7,17 +7,19 @@ from dataclasses import asdict, dataclass
 from itertools import combinations
 from pathlib import Path
 
+from dcrack.calibration.choices import check_reference
 from dcrack.calibration.quantities import mean_quantities
 from dcrack.calibration.run_folder import Run, open_run
 from dcrack.calibration.uncertainty import LEVEL
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.errors import DcrackError, check_at_least, warn
+from dcrack.limits import DIAMETERS, parse_size
 from dcrack.reporting.differences import Difference, Interval, contrast_figure
 from dcrack.reporting.style import save
 from dcrack.reporting.validation import read_validation
 from dcrack.store.files import Location, exists, join, read_json, write_json
 from dcrack.store.recipe import check_same_recipe
-from dcrack.units import Length, format_length, parse_length
+from dcrack.units import Length, format_length
 
 NAME, VERSION = "contrast", 1
 
@@ -61,7 +63,7 @@ def contrast(
     opened = _open_runs(runs)
     if reference_diameter is None:
         reference_diameter = next(iter(opened.values())).record["reference_diameter"]
-    diameter = parse_length(reference_diameter, "--reference-diameter")
+    diameter = parse_size(reference_diameter, "--reference-diameter", DIAMETERS)
     if out is not None and exists(stored := join(out, f"{NAME}.json")):
         earlier = read_json(stored, NAME, VERSION)
         check_same_recipe(
@@ -118,7 +120,7 @@ def _at_diameter(
     }
     if moved := [name for name in runs if runs[name].record["reference_diameter"] != diameter]:
         for name in moved:
-            runs[name].model.pristine.check_diameter(diameter)
+            check_reference(runs[name].model.pristine, diameter)
         with connect(cluster, workers) as client:
             for name in moved:
                 means = mean_quantities(client, runs[name].model, diameter, seed)

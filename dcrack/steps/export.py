@@ -12,6 +12,7 @@ from distributed import Client
 from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.monitor import Monitor
 from dcrack.errors import DcrackError, check_choice
+from dcrack.limits import MOST_PARTICLES
 from dcrack.model.sizes import ball_volume
 from dcrack.steps.analyze import analyze
 from dcrack.steps.memory import check_fits, check_resolved, cluster_budget, run_within
@@ -95,7 +96,7 @@ def export(
 def _choose(library: Library, particles: Numbers | None) -> list[int]:
     if particles is None:
         return list(range(library.leading(None)))
-    indices = parse_numbers(particles, "--particles")
+    indices = parse_numbers(particles, "--particles", MOST_PARTICLES)
     if not indices:
         raise DcrackError("--particles is empty. Give indices such as 0-4,9, or leave it out.")
     library.check_index(indices[-1])

@@ -14,6 +14,7 @@ from dcrack.calibration.choices import read_sizes
 from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.monitor import Monitor
 from dcrack.errors import DcrackError, check_at_least, warn
+from dcrack.limits import DIAMETERS, MOST_PARTICLES, VOXEL_SIZES, check_count, parse_size
 from dcrack.method import method_named
 from dcrack.model.crack_model import CrackModel
 from dcrack.model.presets import PRESETS
@@ -23,7 +24,10 @@ from dcrack.store.growing import open_dataset
 from dcrack.store.library import BYTES_PER_VOXEL, LibraryWriter, Recipe, write_particle
 from dcrack.store.lock import hold_lock
 from dcrack.store.model import load_model
-from dcrack.units import Length, parse_length
+from dcrack.units import Length
+
+_BATCH = 10_000
+"""Diameters are looked up for this many particles at a time, which takes under a second."""
 
 
 def generate(
@@ -58,7 +62,7 @@ def generate(
         workers: The number of workers; one for each core by default.
         cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
     """
-    check_at_least("--count", count, 1)
+    check_count("--count", count, 1, MOST_PARTICLES)
     check_at_least("--seed", seed, 0)
     if sizes and diameter is not None:
         raise DcrackError("--diameter and --sizes both set the particle sizes. Give only one.")
@@ -66,8 +70,10 @@ def generate(
     recipe = Recipe(
         crack_model,
         int(seed),
-        None if diameter is None else parse_length(diameter, "--diameter"),
-        parse_length(crack_model.voxel_size if voxel_size is None else voxel_size, "--voxel-size"),
+        None if diameter is None else parse_size(diameter, "--diameter", DIAMETERS),
+        parse_size(crack_model.voxel_size, f"voxel_size in {model}", VOXEL_SIZES)
+        if voxel_size is None
+        else parse_size(voxel_size, "--voxel-size", VOXEL_SIZES),
         bool(geometry_only),
     )
     with hold_lock(out):
@@ -75,9 +81,9 @@ def generate(
         if len(writer) > count:
             warn(f"{out} already holds {len(writer)} particles, and all of them are kept.")
         if missing := range(len(writer), count):
-            voxels = _voxel_counts(recipe, missing)
+            largest = _largest_diameter(recipe, missing)
             with connect(cluster, workers) as client:
-                _extend(client, writer, recipe, missing, voxels)
+                _extend(client, writer, recipe, missing, largest)
         writer.finish()
     return open_dataset(out)
 
@@ -89,30 +95,45 @@ def _load(source: Location, method: str, sizes: Sequence[Length] | None) -> Crac
     return replace(model, normal_rule=rule) if source in PRESETS else model
 
 
-def _voxel_counts(recipe: Recipe, indices: range) -> np.ndarray:
-    """A generous estimate for each particle's box. Refuses particles that cannot be made."""
-    model, pristine = recipe.model, recipe.model.pristine
-    diameters = np.fromiter(
-        (recipe.diameter or model.diameter(recipe.seed, index) for index in indices), float
-    )
-    pristine.check_diameter(diameters.max())
+def _diameters(recipe: Recipe, indices: range) -> np.ndarray:
+    return np.array([recipe.diameter or recipe.model.diameter(recipe.seed, at) for at in indices])
+
+
+def _largest_diameter(recipe: Recipe, indices: range) -> float:
+    """Refuses particles that cannot be made."""
+    pristine = recipe.model.pristine
+    if recipe.diameter or len(indices) <= _BATCH:
+        diameters = _diameters(recipe, indices[:_BATCH])
+    else:  # So many particles all but reach the ends of their distribution.
+        diameters = np.array([pristine.sizes.quantile(share) for share in (0, 1)])
+    largest = parse_size(float(diameters.max()), "The largest particle", DIAMETERS)
+    pristine.check_diameter(largest)
     check_resolved(diameters.min(), recipe.voxel_size)
+    return largest
+
+
+def _voxel_counts(recipe: Recipe, diameters: np.ndarray) -> np.ndarray:
+    """A generous estimate for each particle's box."""
     if recipe.geometry_only:
-        return np.zeros(len(indices))
+        return np.zeros(len(diameters))
+    pristine = recipe.model.pristine
     sides = diameters * math.exp(2 * pristine.roughness) + pristine.grain_size
     return (sides / recipe.voxel_size) ** 3
 
 
 def _extend(
-    client: Client, writer: LibraryWriter, recipe: Recipe, missing: range, voxels: np.ndarray
+    client: Client, writer: LibraryWriter, recipe: Recipe, missing: range, largest: float
 ) -> None:
     task = delayed(partial(write_particle, writer.location, recipe))
-    budget = cluster_budget(client)
-    check_fits(voxels.max(), BYTES_PER_VOXEL, recipe.voxel_size, budget.alone)
+    budget, (most,) = cluster_budget(client), _voxel_counts(recipe, np.array([largest]))
+    check_fits(most, BYTES_PER_VOXEL, recipe.voxel_size, budget.alone)
     writer.create()
     check_store(client, writer.location)
     with Monitor(client, "Generating particles", missing.stop, missing.start) as monitor:
-        for contribution in run_within(client, budget, task, missing, voxels * BYTES_PER_VOXEL):
-            writer.add(contribution)
-            monitor.advance()
+        for start in missing[::_BATCH]:
+            batch = range(start, min(start + _BATCH, missing.stop))
+            needs = _voxel_counts(recipe, _diameters(recipe, batch)) * BYTES_PER_VOXEL
+            for contribution in run_within(client, budget, task, batch, needs):
+                writer.add(contribution)
+                monitor.advance()
     writer.commit()

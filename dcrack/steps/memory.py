@@ -17,6 +17,7 @@ from distributed.system import memory_limit
 from dcrack.cluster.tasks import run_tasks
 from dcrack.descriptors.distances import MOST_VOXELS
 from dcrack.errors import DcrackError
+from dcrack.limits import VOXEL_SIZES, parse_size
 
 FEWEST_VOXELS_ACROSS = 4
 
@@ -79,6 +80,7 @@ def check_fits(
 
 
 def check_resolved(diameter: float, voxel_size: float) -> None:
+    parse_size(voxel_size, "--voxel-size", VOXEL_SIZES)
     if diameter < FEWEST_VOXELS_ACROSS * voxel_size:
         raise DcrackError(
             f"A particle of {diameter:.3g} µm is less than {FEWEST_VOXELS_ACROSS} voxels of "

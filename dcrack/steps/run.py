@@ -1,6 +1,7 @@
 """The step `run`: all steps from images to the report, on one cluster."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,20 +12,33 @@ from dcrack.calibration.choices import read_choices
 from dcrack.calibration.run_folder import local_folder, open_run
 from dcrack.calibration.search import check_search
 from dcrack.cluster.connect import Cluster, connect
-from dcrack.errors import check_at_least, check_choice, import_extra
+from dcrack.errors import check_choice, import_extra
+from dcrack.limits import (
+    DIAMETERS,
+    MOST_PARTICLES,
+    MOST_SIMULATED,
+    VOXEL_SIZES,
+    check_count,
+    parse_size,
+)
 from dcrack.method import method_named
 from dcrack.reporting.validation import FEWEST_PARTICLES, PARTICLES, Validation
 from dcrack.steps.analyze import analyze
 from dcrack.steps.calibrate import Calibration, calibrate
 from dcrack.steps.generate import generate
+from dcrack.steps.memory import check_fits, check_resolved
 from dcrack.steps.prepare import File, prepare
 from dcrack.steps.report import LIBRARY_NAME, LIBRARY_PARTICLES, Report, report
 from dcrack.steps.validate import validate
 from dcrack.store.files import Location, join
+from dcrack.store.library import BYTES_PER_VOXEL
 from dcrack.store.lock import hold_lock
-from dcrack.units import Length, parse_length
+from dcrack.text import parse_numbers
+from dcrack.units import Length
 
 SECTIONS_NAME = "sections.zarr"
+_USUAL_DIAMETERS = 1.5, 30.0
+"""In µm. They stand in for D50 until the images have given it."""
 
 
 @dataclass(frozen=True)
@@ -79,11 +93,11 @@ def run(
         check_choice("option", name, [*preparing, *fitting])
     # What a later step would refuse is refused now, and not after minutes of work.
     local_folder(out)
-    check_at_least("--count", count, 1)
-    check_at_least("--validation-count", validation_count, FEWEST_PARTICLES)
-    for flag, length in (("--diameter", diameter), ("--voxel-size", voxel_size)):
-        if length is not None:
-            parse_length(length, flag)
+    check_count("--count", count, 1, MOST_PARTICLES)
+    check_count("--validation-count", validation_count, FEWEST_PARTICLES, MOST_SIMULATED)
+    _check_library(diameter, voxel_size)
+    if preparing["exclude"] is not None:
+        preparing["exclude"] = parse_numbers(preparing["exclude"], "--exclude")
     if method_named(method).grid_paths:
         import_extra("dijkstra3d", "paper")
     fitting |= {"seed": seed, "method": method}
@@ -118,6 +132,16 @@ def _options_of(step: Callable[..., Any], given: Mapping[str, Any]) -> dict[str,
         for name, parameter in inspect.signature(step).parameters.items()
         if parameter.kind is parameter.KEYWORD_ONLY and name not in shared
     }
+
+
+def _check_library(diameter: Length | None, voxel_size: Length | None) -> None:
+    across = None if diameter is None else parse_size(diameter, "--diameter", DIAMETERS)
+    if voxel_size is None:
+        return
+    size = parse_size(voxel_size, "--voxel-size", VOXEL_SIZES)
+    smallest, largest = (across, across) if across else _USUAL_DIAMETERS
+    check_resolved(largest, size)
+    check_fits((smallest / size) ** 3, BYTES_PER_VOXEL, size, math.inf)
 
 
 def _check_fit(optimizer: str, max_evaluations: int, split: bool | None, **choices: Any) -> None:

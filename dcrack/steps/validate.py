@@ -3,6 +3,7 @@
 from dcrack.calibration.run_folder import open_run
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.errors import check_at_least, check_choice, warn
+from dcrack.limits import MOST_SIMULATED, check_count
 from dcrack.method import METHODS
 from dcrack.reporting.validation import (
     FEWEST_PARTICLES,
@@ -43,7 +44,7 @@ def validate(
         The overall `verdict`, and in `descriptors` the `distance`, `noise`, `noise_limit` and
         `verdict` of each. A model that does not fit gives "fail", not an exception.
     """
-    check_at_least("--count", count, FEWEST_PARTICLES)
+    check_count("--count", count, FEWEST_PARTICLES, MOST_SIMULATED)
     check_at_least("--seed", seed, 0)
     fitted = open_run(run)
     settings = (count, seed, method or fitted.record["method"])

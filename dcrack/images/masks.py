@@ -72,7 +72,7 @@ def segment_with_masks(
     image: MaskedImage, classifier: Classifier | None = None
 ) -> tuple[Segmentation, np.ndarray, str]:
     """Like `segment`, with the particles and the cracks taken from masks where there are any."""
-    source, grey = image.source, image.find(Role.GREY)
+    source, grey, mask = image.source, image.find(Role.GREY), image.particle_mask
     seen, picture, words = None, None, []
     if source and image.reading:
         seen, picture, how = segment(source.frame, image.reading, classifier)
@@ -81,38 +81,42 @@ def segment_with_masks(
         words.append(how if source is image.layers[0] else f"{source.frame.name}: {how}")
     if grey and grey is not source:
         picture = segment(grey.frame, Reading(GREY))[1]
-    particle_mask, crack_mask = image.particle_mask, image.find(Role.CRACKS)
-    if particle_mask is source:
-        particle_mask = None
-    masks = {
-        layer.sketch.role: mask_values(*layer) for layer in (particle_mask, crack_mask) if layer
-    }
-    shown = [*masks.values(), picture, seen.solid if seen else None]
-    rows = min(len(each) for each in shown if each is not None)
-    seen = seen and _top_rows(seen, rows)
-    cracks = _rarer_value(masks[Role.CRACKS][:rows]) if crack_mask else None
+    mask = None if mask is source else mask
+    crack_masks = [layer for layer in image.layers if layer.sketch.role == Role.CRACKS]
+    values = mask_values(*mask) if mask else None
+    marked = [_rarer_value(mask_values(*layer)) for layer in crack_masks]
 
-    if particle_mask:
-        role = particle_mask.sketch.role
-        values = masks[role][:rows]
-        numbers = numbers_in(values) if role == Role.NUMBERED else None
-        inside = numbers > 0 if numbers is not None else _particles(values, image, seen, cracks)
-        words.append(f"particles from {particle_mask.frame.name}")
-        if cracks is not None:
-            seen = _from_masks(inside, numbers, cracks)
-        elif seen and _leaves_out_cracks(inside, seen):
-            seen = Segmentation(inside, numbers=numbers, outside=seen.outside)
+    # Some of them have lost a data bar.
+    arrays = (seen.solid if seen else None, picture, values, *marked)
+    rows = min(len(array) for array in arrays if array is not None)
+    seen = seen and _top_rows(seen, rows)
+    cracks = np.logical_or.reduce([each[:rows] for each in marked]) if marked else None
+    if mask and values is not None:
+        seen, has_own_cracks = _with_particles(image, values[:rows], seen, cracks)
+        words.append(f"particles from {mask.frame.name}")
+        if has_own_cracks:
             words = [words[-1], "gaps in a particle are cracks"]
-        elif seen:
-            seen = _within_mask(seen, inside, numbers)
     elif seen and cracks is not None:
         seen = _with_cracks(seen, cracks)
     assert seen is not None
-    if crack_mask:
-        words.append(f"cracks from {crack_mask.frame.name}")
-    others = " and ".join(layer.frame.name for layer in image.layers[1:])
+    words += [f"cracks from {frame.name}" for frame, _ in crack_masks]
+    others = " and ".join(frame.name for frame, _ in image.layers[1:])
     picture = seen.solid if picture is None else picture[:rows]
     return seen, picture, "; ".join([f"one image with {others}", *words])
+
+
+def _with_particles(
+    image: MaskedImage, values: np.ndarray, seen: Segmentation | None, cracks: np.ndarray | None
+) -> tuple[Segmentation, bool]:
+    """The segmentation with a particle mask, and whether that mask alone gives the cracks."""
+    numbers = numbers_in(values) if image.find(Role.NUMBERED) else None
+    inside = _particles(values, image, seen, cracks) if numbers is None else numbers > 0
+    if cracks is not None:
+        return _from_masks(inside, numbers, cracks), False
+    assert seen is not None
+    if _leaves_out_cracks(inside, seen):
+        return Segmentation(inside, numbers=numbers, outside=seen.outside), True
+    return _within_mask(seen, inside, numbers), False
 
 
 def _top_rows(seen: Segmentation, rows: int) -> Segmentation:

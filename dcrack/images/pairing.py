@@ -18,10 +18,11 @@ Run = Callable[[str, Sequence[partial[Any]]], list[Any]]
 """Makes the calls under a title, and returns their results."""
 
 _CRACK_WORDS = re.compile("cracks?|fractures?|pores?|voids?")
+_DRAWING_WORDS = re.compile("outlines?|contours?|boundar(y|ies)|overlay|flows")
 _MASK_WORDS = re.compile(
     "masks?|cp|cellpose|stardist|labels?|label+ed|lbl|seg|segmented|segmentation|simple|binary|bin"
     "|threshold(ed)?|classified|probabilit(y|ies)|predictions?|pred|objects?|identities|instances?"
-    f"|particles?|rois?|gt|annotations?|{_CRACK_WORDS.pattern}"
+    f"|particles?|rois?|gt|annotations?|{_CRACK_WORDS.pattern}|{_DRAWING_WORDS.pattern}"
 )
 _IMAGE_WORDS = re.compile("images?|imgs?|raw|original|gr[ae]y|sem|micrographs?")
 _MOST_CANDIDATES = 48
@@ -38,6 +39,11 @@ class _Name(NamedTuple):
     @property
     def says_cracks(self) -> bool:
         return any(map(_CRACK_WORDS.fullmatch, self.marks))
+
+    @property
+    def says_drawing(self) -> bool:
+        """Outlines are as thin as cracks and lie on the particles, but are no mask."""
+        return any(map(_DRAWING_WORDS.fullmatch, self.marks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +72,10 @@ def read_together(
         candidates.append(_Candidate(frame, own, name, ranks[own.role]))
         ranks[own.role] += 1
     groups = _group(candidates, _find_pairs(run, candidates))
+    for first, *_ in groups:
+        _refuse_cracks_alone(first, given)
     alone = [group[0] for group in groups if len(group) == 1]
-    warnings = [warning for each in alone for warning in _doubts(each, candidates, alone, given)]
+    warnings = [warning for each in alone for warning in _doubts(each, candidates, alone)]
     images = [MaskedImage(_layers(group), given) for group in groups]
     return _name_phases(run, images), warnings
 
@@ -109,6 +117,8 @@ def _are_named_apart(one: _Candidate, other: _Candidate) -> bool:
 
 def _may_pair(one: _Candidate, other: _Candidate) -> bool:
     if not _could_overlay(one.frame.shape, other.frame.shape) or _are_named_apart(one, other):
+        return False
+    if one.name.says_drawing or other.name.says_drawing:
         return False
     if one.sketch.role != other.sketch.role or _are_namesakes(one, other):
         return True
@@ -194,19 +204,20 @@ def _is_free_of_cracks(candidate: _Candidate) -> bool:
     return candidate.sketch.role == Role.BLANK and candidate.name.says_cracks
 
 
-def _doubts(
-    single: _Candidate,
-    candidates: list[_Candidate],
-    alone: list[_Candidate],
-    given: PhaseValues | str | None,
-) -> Iterator[str]:
-    """Warn of a frame that was paired with none and yet looks like a mask, or refuse it."""
-    name, role = single.frame.name, single.sketch.role
-    if role == Role.CRACKS and not _is_named_solid(single.sketch.reading, given):
+def _refuse_cracks_alone(first: _Candidate, given: PhaseValues | str | None) -> None:
+    if first.sketch.role == Role.CRACKS and not _is_named_solid(first.sketch.reading, given):
         raise DcrackError(
-            f"{name} looks like a mask of cracks alone, and no image or particle mask fits it. "
-            f"{_REMEDY} If it shows gaps between particles, name the solid with --phases."
+            f"{first.frame.name} looks like a mask of cracks alone, and no image or particle mask "
+            f"fits it. {_REMEDY} If it shows outlines, leave it out. If it shows gaps between "
+            "particles, name the solid with --phases."
         )
+
+
+def _doubts(
+    single: _Candidate, candidates: list[_Candidate], alone: list[_Candidate]
+) -> Iterator[str]:
+    """Warn of a frame that was paired with none and yet is named like a mask."""
+    name, role = single.frame.name, single.sketch.role
     namesakes = [
         other
         for other in candidates

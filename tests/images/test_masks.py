@@ -3,7 +3,7 @@ import pytest
 import tifffile
 from PIL import Image
 from scipy import ndimage
-from skimage.segmentation import expand_labels
+from skimage.segmentation import expand_labels, find_boundaries
 
 from dcrack import DcrackError
 from dcrack.images.listing import list_images
@@ -23,6 +23,7 @@ def binary(mask, values=(0, 255)):
 GREY, LABELS, SOLID = render(SCENE.image), SCENE.image, binary(SCENE.solid)
 NUMBERS, FILLED = SCENE.numbers.astype(np.uint16), binary(SCENE.numbers > 0)
 CRACKS = binary(SCENE.cracks)
+LEFT = np.arange(300) < 150
 
 
 def read(folder, files, phases=None):
@@ -60,6 +61,7 @@ def names(images):
         ({"a.png": CRACKS, "b.png": NUMBERS * SCENE.solid}, None),
         ({"a.png": CRACKS, "b.png": GREY, "c.png": NUMBERS}, None),
         ({"a.tif": [GREY, FILLED, CRACKS]}, None),
+        ({"a.png": GREY, "a_cracks.png": CRACKS * LEFT, "a_voids.png": CRACKS * ~LEFT}, None),
     ],
 )
 def test_an_image_and_its_masks_give_each_particle_once_with_its_cracks(tmp_path, files, phases):
@@ -137,3 +139,9 @@ def test_real_slices_are_paired_with_their_labels(shared_data, tmp_path):
     files = {f"{at}.tif": [tifffile.imread(path)[:499, :572]] for at, path in enumerate(paths)}
     images, _ = read(tmp_path, files, "solid=0")
     assert names(images) == [["1.tif", "0.tif"], ["3.tif", "2.tif"]]
+
+
+def test_outlines_are_not_taken_for_cracks(tmp_path):
+    outlines = binary(find_boundaries(NUMBERS, mode="inner"))
+    with pytest.raises(DcrackError, match="If it shows outlines, leave it out"):
+        read(tmp_path, {"a_masks.png": NUMBERS, "a_outlines.png": outlines})

@@ -9,7 +9,8 @@ MOST_SIMULATED = 100_000
 """Particles in a pool, an evaluation or a validation, whose results one process holds."""
 MOST_EVALUATIONS = 1_000_000
 MOST_WORKERS = 100_000
-DIAMETERS = 0.01, 1000.0
+DIAMETERS = 0.001, 10_000.0
+"""In µm, like the next. Within them, the checks of grains and voxels say more."""
 VOXEL_SIZES = 1e-4, 100.0
 
 

@@ -125,8 +125,8 @@ def test_a_folder_with_other_files_is_left_alone(tmp_path):
         ({"count": 0}, "--count is 0"),
         ({"diameter": "8um", "sizes": [5, 8, 12]}, "Give only one"),
         ({"diameter": "8"}, "not a number with a unit"),
-        ({"diameter": "80nm"}, "less than 4 voxels"),
-        ({"diameter": "800um"}, "grains"),
+        ({"diameter": "8nm"}, "less than 4 voxels"),
+        ({"diameter": "8mm"}, "grains"),
         ({"voxel_size": "0.5nm"}, r"GB of memory.*--voxel-size \d+nm or more"),
     ],
 )

@@ -3,12 +3,24 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dcrack.errors import DcrackError
-from dcrack.units import parse_length
+from dcrack.units import micrometres_per, parse_length
 
 
 @pytest.mark.parametrize("text", ["700nm", "0.7um", "0.7µm", "0.7 μm", "0,7 UM", "7e-4mm", 0.7])
 def test_one_length_in_many_spellings(text):
     assert parse_length(text, "--grain-size") == 0.7
+
+
+@pytest.mark.parametrize(
+    ("micrometres", "spellings"),
+    [
+        (1e-4, ["Å", "\u212b", "A", "angstroms", "Ångström", "\\u00C5"]),
+        (1, ["Mikrometer", "micro-metres", "µ", "Âµm", "um/pixel"]),
+        (None, ["pixel", "1/nm", ""]),
+    ],
+)
+def test_units_as_other_programs_spell_them(micrometres, spellings):
+    assert {micrometres_per(unit) for unit in spellings} == {micrometres}
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,9 @@ from dcrack.errors import DcrackError
 if TYPE_CHECKING:
     import xarray as xr
 
-Source = Annotated[str, Argument(help="A library, or a segmented 3D TIFF volume.")]
+Source = Annotated[
+    str, Argument(help="A library, or a segmented volume: a file or a folder of slices.")
+]
 Out = Annotated[
     str | None,
     Option(help="Folder for the results and their CSV; 'analysis' within a library by default."),
@@ -20,9 +22,16 @@ Out = Annotated[
 Count = Annotated[int | None, Option(help="Take only the first so many particles.")]
 Maps = Annotated[bool, Option("--maps", help="Also store both τ for every voxel.")]
 VoxelSize = Annotated[
-    str | None, Option(help="That of a volume, such as 36nm; or another to draw a library at.")
+    str | None,
+    Option(help="That of a volume, such as 36nm or 36x36x50nm; or another to draw a library at."),
 ]
-Phases = Annotated[str | None, Option(help="The values of a volume, such as solid=128,crack=0.")]
+Phases = Annotated[
+    str | None,
+    Option(
+        help="The values of a volume, such as solid=128,crack=0. With solid alone, gaps inside a "
+        "particle are cracks."
+    ),
+]
 
 
 def command(
@@ -80,7 +89,8 @@ def describe(results: "xr.Dataset") -> list[str | Table]:
         for name in summary["mean"]
     ]
     stored = [f"Each particle: {summary['out']}/particles.csv"] if "out" in summary else []
-    return [table(["", *header, ""], rows), *stored]
+    read = [f"Read as {summary['read_as']}."] if "read_as" in summary else []
+    return [*read, table(["", *header, ""], rows), *stored]
 
 
 def _unit(unit: str) -> str:

@@ -2,10 +2,12 @@
 
 import hashlib
 import itertools
+import math
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -13,16 +15,15 @@ import numpy as np
 
 from dcrack.errors import DcrackError
 from dcrack.images.channels import are_channels
-from dcrack.images.formats import (
-    FORMATS,
-    MOST_CHANNELS,
-    SUFFIXES,
-    Index,
-    Stack,
-    check_size,
-    open_stacks,
-)
-from dcrack.images.headers import Scale, read_scale, side_file_names
+from dcrack.images.formats import FORMATS, SUFFIXES, open_file
+from dcrack.images.headers import side_file_names, side_file_scales
+from dcrack.images.previews import find_previews
+from dcrack.images.resampling import stretch_image
+from dcrack.images.scales import Scale, most_trusted
+from dcrack.images.stacks import MOST_CHANNELS, Content, Index, Stack, check_pages, check_size
+from dcrack.text import name_some
+
+_PREVIEW_WORD = re.compile(r"[\W_]*(thumb(nail)?|preview|small|lowres)[\W_]*")
 
 
 @dataclass(frozen=True)
@@ -36,18 +37,27 @@ class Frame:
     axes: str
     """The order of Y, X and S in what `index` selects."""
     shape: tuple[int, int]
+    """As stored: with any data bar, and before any stretch."""
     scale: Scale | None
+    stretch: tuple[float, float] = (1.0, 1.0)
+    """The factors on height and width that make the pixels square. `pixel_sizes` sets them."""
 
     def read(self) -> tuple[np.ndarray, np.ndarray | None]:
         """The pixels above any stated data bar as (row, column[, channel]), and their palette."""
-        with open_stacks(self.path) as stacks:
-            pixels, palette = stacks[self.stack].read(self.index), stacks[self.stack].palette
+        with open_file(self.path) as content:
+            return self.read_from(content)
+
+    def read_from(self, content: Content) -> tuple[np.ndarray, np.ndarray | None]:
+        """Like `read`, from the file when it is open already."""
+        stack = content.stacks[self.stack]
+        pixels = stack.read(self.index)
         if pixels.dtype.kind not in "biuf":
             raise DcrackError(f"{self.path} holds {pixels.dtype} and no image. Give real numbers.")
         pixels = pixels.transpose([self.axes.index(axis) for axis in "YXS" if axis in self.axes])
-        if self.scale and self.scale.rows and self.scale.columns in (None, self.shape[1]):
+        if self.scale and self.scale.rows:
             pixels = pixels[: self.scale.rows]
-        return pixels.astype(pixels.dtype.newbyteorder("="), copy=False), palette
+        pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
+        return stretch_image(pixels, self.stretch), stack.palette
 
 
 @dataclass(frozen=True)
@@ -56,6 +66,7 @@ class Listing:
     digests: dict[str, str]
     """A short hash of each file's content, by name."""
     passed_over: list[str]
+    """Names for the files and folders, and for the parts of files, that are not read."""
 
 
 def list_images(paths: Sequence[str | os.PathLike[str]], leave_out: Sequence[Path] = ()) -> Listing:
@@ -80,14 +91,22 @@ def list_images(paths: Sequence[str | os.PathLike[str]], leave_out: Sequence[Pat
             raise DcrackError("No image was given. Name image files, or a folder that holds them.")
         sides = {file: side_files(file) for file in files}
         names = _unique_names(list(sides))
-        frames = [frame for file in sides for frame in _frames(file, names[file], sides[file])]
-        digests = {names[file]: _digest(file) for file in sides}
+        pages = {file: _pages(file, names[file], sides[file]) for file in sides}
+        previews = _preview_files([found[0] for found, _ in pages.values() if len(found) == 1])
+        frames = [frame for file in pages if file not in previews for frame in pages[file][0]]
+        digests = {names[file]: _digest(file) for file in sides if file not in previews}
+        used = {side for file in sides for side in sides[file] if side_file_scales(side, (1, 1))}
     except OSError as error:
         raise DcrackError(
             f"{error.filename} cannot be read ({error.strerror}). Check its permissions."
         ) from None
-    used = {side for frame in frames if frame.scale for side in sides[frame.path]}
-    return Listing(frames, digests, [stray.name for stray in strays if stray not in used])
+    passed_over = [stray.name for stray in strays if stray not in used]
+    passed_over += [part for _, parts in pages.values() for part in parts]
+    return Listing(frames, digests, [*passed_over, *previews.values()])
+
+
+def is_image_file(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES and not path.name.startswith(".") and not path.is_dir()
 
 
 def _split(path: Path, given: str | os.PathLike[str]) -> tuple[list[Path], list[Path]]:
@@ -97,18 +116,12 @@ def _split(path: Path, given: str | os.PathLike[str]) -> tuple[list[Path], list[
     if not path.is_dir():
         return [path], []
     entries = sorted(path.iterdir(), key=_natural_order)
-    images = [
-        entry
-        for entry in entries
-        if entry.suffix.lower() in SUFFIXES
-        and not entry.name.startswith(".")
-        and not entry.is_dir()
-    ]
+    images = [entry for entry in entries if is_image_file(entry)]
     if not images:
         held = ", ".join(entry.name for entry in entries[:5]) + (", ..." if entries[5:] else "")
         raise DcrackError(
             f"The folder {given} {f'holds no images, only {held}' if entries else 'is empty'}. "
-            f"Name a folder with {FORMATS} files directly in it."
+            f"Name a folder that has the image files ({FORMATS}) directly in it."
         )
     return images, sorted(set(entries) - set(images))
 
@@ -133,22 +146,69 @@ def _digest(file: Path) -> str:
         return hashlib.file_digest(content, "sha256").hexdigest()[:12]
 
 
-def _frames(path: Path, name: str, side_files: list[Path]) -> list[Frame]:
-    found = []
-    with open_stacks(path) as stacks:
-        for number, stack in enumerate(stacks):
-            if len(stack.shape) < 2 or 0 in stack.shape:
-                continue
-            shape = (stack.shape[stack.axes.index("Y")], stack.shape[stack.axes.index("X")])
-            check_size(path, *shape)
-            scale = read_scale(stack.tiff, number, side_files, shape)
-            found += [(number, index, axes, shape, scale) for index, axes in _planes(stack)]
-    if not found:
-        raise DcrackError(f"{path} holds no 2D image. Leave it out, or export it again.")
-    return [
-        Frame(f"{name} page {page}" if len(found) > 1 else name, path, *place)
-        for page, place in enumerate(found, 1)
-    ]
+def _pages(path: Path, name: str, side_files: list[Path]) -> tuple[list[Frame], list[str]]:
+    """The images of a file, and names for what else it holds."""
+    with open_file(path) as content:
+        pages = list(_frames(path, name, content.stacks, side_files))
+        previews = find_previews(
+            [page.shape for page in pages], lambda at: _as_stored(pages[at]).read_from(content)
+        )
+    if not pages:
+        held = f", only {name_some(content.passed_over)}" if content.passed_over else ""
+        raise DcrackError(f"{path} holds no 2D image{held}. Leave it out, or export it again.")
+    parts = [f"{name} ({part})" for part in content.passed_over]
+    parts += [f"{name} page {at + 1} (preview of page {of + 1})" for at, of in previews.items()]
+    kept = {at: page for at, page in enumerate(pages) if at not in previews}
+    if len(kept) > 1:
+        kept = {at: replace(page, name=f"{name} page {at + 1}") for at, page in kept.items()}
+    return _share_scales(list(kept.values())), parts
+
+
+def _frames(path: Path, name: str, stacks: list[Stack], side_files: list[Path]) -> Iterator[Frame]:
+    images = {at: stack for at, stack in enumerate(stacks) if stack.shape[1:] and all(stack.shape)}
+    for stack in images.values():
+        check_size(path, *stack.page_shape)
+    pixels = sum(math.prod(stack.shape) for stack in images.values())
+    check_pages(path, sum(stack.pages for stack in images.values()), pixels)
+    for number, stack in images.items():
+        beside = [
+            scale for side in side_files for scale in side_file_scales(side, stack.page_shape)
+        ]
+        for index, axes in _planes(stack):
+            scale = most_trusted([*stack.scales(index), *beside])
+            yield Frame(name, path, number, index, axes, stack.page_shape, scale)
+
+
+def _share_scales(pages: list[Frame]) -> list[Frame]:
+    """A stack often has one header. It serves the pages of its size that have none."""
+    stated = defaultdict(set)
+    for page in pages:
+        if page.scale:
+            stated[page.shape].add(page.scale)
+    shared = {shape: scales.pop() for shape, scales in stated.items() if len(scales) == 1}
+    return [replace(page, scale=page.scale or shared.get(page.shape)) for page in pages]
+
+
+def _preview_files(frames: list[Frame]) -> dict[Path, str]:
+    """The files that are smaller copies of one with a like name, as a-thumb.png is of a.tif."""
+
+    def among(alike: list[Frame]) -> dict[Path, str]:
+        shapes = [frame.shape for frame in alike]
+        previews = find_previews(shapes, lambda at: _as_stored(alike[at]).read())
+        return {
+            alike[at].path: f"{alike[at].name} (preview of {alike[of].name})"
+            for at, of in previews.items()
+        }
+
+    by_name = defaultdict(list)
+    for frame in frames:
+        by_name[_PREVIEW_WORD.sub("", frame.path.stem.lower())].append(frame)
+    return {path: name for alike in by_name.values() for path, name in among(alike).items()}
+
+
+def _as_stored(frame: Frame) -> Frame:
+    """With its data bar, which a preview shows too."""
+    return replace(frame, scale=None)
 
 
 def _planes(stack: Stack) -> Iterator[tuple[Index, str]]:

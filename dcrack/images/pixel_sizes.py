@@ -1,25 +1,29 @@
 """The pixel size of each image, from the option or else from its file."""
 
-import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from dcrack.errors import DcrackError
 from dcrack.images.listing import Frame
+from dcrack.images.resampling import even_grid
+from dcrack.images.scales import LARGEST_PIXEL, reconcile
+from dcrack.images.stacks import check_size
 from dcrack.text import name_some
-from dcrack.units import Length, format_length, parse_length
+from dcrack.units import Length, format_length, parse_sides
 
 PixelSize = Length | Sequence[Length] | Mapping[str, Length]
-"""One length, or several of which each may be for a pattern of file names: "far-*=28nm"."""
+"""One size, or several of which each may be for a pattern of file names: "far-*=28nm".
 
-_LARGEST = 100.0
-"""In µm. A bare number meant in nm is the likely cause of anything larger."""
+A size is a length, or a width and a height: "30x38nm".
+"""
 
 
 def pixel_sizes(
     frames: Sequence[Frame], given: PixelSize | None
 ) -> tuple[list[Frame], list[float], list[str]]:
-    """The frames, their pixel sizes in µm, and warnings where the option contradicts a file."""
+    """The frames with square pixels, the sizes of these in µm, and warnings about them."""
     rules = _parse(given)
     for pattern in rules.keys() - {"*"}:
         if not any(_matches(frame, pattern) for frame in frames):
@@ -27,29 +31,31 @@ def pixel_sizes(
                 f"--pixel-size is given for {pattern!r}, but no image has such a name. They are "
                 f"{name_some([frame.name for frame in frames])}."
             )
-    sizes, missing, overruled = [], [], []
+    squared, sizes, missing, remarks = [], [], [], defaultdict(list)
     for frame in frames:
-        size = next((size for pattern, size in rules.items() if _matches(frame, pattern)), None)
-        scale = frame.scale
-        flaw = scale.flaw(frame.shape[1]) if scale else None
-        if size is None and scale and not flaw:
-            size = float(f"{scale.pixel_width:.6g}")
-        elif size is None:
-            missing.append(f"{frame.name} ({flaw})" if flaw else frame.name)
-        elif scale and (flaw or not math.isclose(size, scale.pixel_width, rel_tol=0.01)):
-            stated = flaw or f"its {scale.source} says {format_length(scale.pixel_width)}"
-            overruled.append(f"{format_length(size)} for {frame.name}, though {stated}")
-        sizes.append(size or math.nan)
+        sides = next((sides for pattern, sides in rules.items() if _matches(frame, pattern)), ())
+        # The distance between pages is nothing to a section.
+        stated = frame.scale and replace(frame.scale, depth=None)
+        scale = reconcile(stated, sides, "--pixel-size")
+        if scale is None:
+            missing.append(f"{frame.name} ({stated.doubt})" if stated else frame.name)
+            continue
+        size, (wider, higher) = even_grid(scale.sides[:2], frame.name, "--pixel-size")
+        check_size(frame.name, round(frame.shape[0] * higher), round(frame.shape[1] * wider))
+        squared.append(replace(frame, stretch=(higher, wider)))
+        sizes.append(size if sides else float(f"{size:.6g}"))
+        for remark in scale.remarks:
+            remarks[remark].append(frame.name)
     if missing:
         raise DcrackError(
             f"There is no pixel size in {name_some(missing)}. Give it with a unit, as in "
             "--pixel-size 14.29nm."
         )
-    return list(frames), sizes, [f"--pixel-size sets {name_some(overruled)}."] if overruled else []
+    return squared, sizes, [remark.format(name_some(names)) for remark, names in remarks.items()]
 
 
-def _parse(given: PixelSize | None) -> dict[str, float]:
-    """Lengths by pattern, with the one for all other images last."""
+def _parse(given: PixelSize | None) -> dict[str, tuple[float, ...]]:
+    """Sizes by pattern, with the one for all other images last."""
     if given is None:
         return {}
     if isinstance(given, Mapping):
@@ -62,17 +68,18 @@ def _parse(given: PixelSize | None) -> dict[str, float]:
             else ("*", item)
             for item in items
         ]
-    rules: dict[str, float] = {}
+    rules: dict[str, tuple[float, ...]] = {}
     for pattern, length in sorted(entries, key=lambda entry: entry[0] == "*"):
-        size = parse_length(length, "--pixel-size")
-        if size > _LARGEST:
+        sides = parse_sides(length, "--pixel-size", 2)
+        if (size := max(sides)) > LARGEST_PIXEL:
             raise DcrackError(
                 f"--pixel-size is {format_length(size)}, wider than a particle. Check the unit."
             )
-        if rules.setdefault(pattern, size) != size:
+        if rules.setdefault(pattern, sides) != sides:
             raise DcrackError(
                 "--pixel-size is given twice for the same images. Say which files each is for, "
-                "as in --pixel-size 14nm --pixel-size 'overview-*=28nm'."
+                "as in --pixel-size 14nm --pixel-size 'overview-*=28nm', or write a width and a "
+                "height as 30x38nm."
             )
     return rules
 

@@ -16,6 +16,7 @@ from dcrack.cluster.monitor import Monitor
 from dcrack.descriptors.crack_size import estimate_crack_size
 from dcrack.descriptors.transport import bytes_per_voxel, describe_volume
 from dcrack.errors import DcrackError, check_at_least, import_extra
+from dcrack.images.listing import is_image_file
 from dcrack.images.phase_values import Phases
 from dcrack.method import method_named
 from dcrack.steps.memory import (
@@ -63,12 +64,14 @@ def analyze(
     after a library has been extended it adds the new particles.
 
     Args:
-        source: A library, or a 3D stack of labels in a TIFF, NumPy or HDF5 file.
+        source: A library, or a volume of labels: a 3D image file, or a folder of slices.
         out: A folder for the results. By default `analysis` within a library; none for a volume.
         count: Take only this many particles, from the first on.
         maps: Also give `tau_liquid_map` and `tau_solid_map`, with a value for each solid voxel.
-        voxel_size: For a volume, the size of its voxels. For a library, another size to draw at.
+        voxel_size: For a volume, the size of its voxels, such as "36nm", or "36x36x50nm" for x, y
+            and z; by default what its header states. For a library, another size to draw at.
         phases: For a volume, which values are solid and crack, such as "solid=128,crack=0".
+            Without a crack value, the cracks are the gaps inside a particle's closed outline.
         seed: Accepted like in every step. Nothing here is random.
         method: "paper" takes path lengths on the 26-neighbour grid with dijkstra3d.
         workers: The number of workers; one for each core by default.
@@ -87,7 +90,7 @@ def analyze(
         raise DcrackError(f"There is no library or volume at {source}. Check the path.")
     if is_volume(source):
         volume = SegmentedVolume(Path(absolute(source)), voxel_size, phases)
-        return _analyze_volume(volume, out, maps, method)
+        return _analyze_volume(volume, out, maps, method).assign_attrs(read_as=volume.read_as)
 
     library = Library(source)
     if phases is not None:
@@ -110,7 +113,13 @@ def analyze(
 
 
 def is_volume(source: Location) -> bool:
-    return not is_url(source) and Path(absolute(source)).is_file()
+    """Whether the source is a file or a folder of images, as opposed to a zarr store."""
+    if is_url(source):
+        return False
+    path = Path(absolute(source))
+    if path.is_dir() and not (path / "zarr.json").exists():
+        return any(map(is_image_file, path.glob("*")))
+    return path.is_file()
 
 
 def _extend(

@@ -1,112 +1,138 @@
 """A user's segmented volume."""
 
-import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from dcrack.descriptors.distances import LONGEST_SIDE
 from dcrack.errors import DcrackError, warn
-from dcrack.images.formats import Stack, open_stacks
-from dcrack.images.headers import read_scale
+from dcrack.images.channels import show_value
 from dcrack.images.labels import MOST_LABELS, distinct_values
 from dcrack.images.phase_values import Phases, PhaseValues, parse_phases, select
+from dcrack.images.resampling import even_grid, stretch_image, stretch_mask
+from dcrack.images.scales import are_equal, reconcile
+from dcrack.images.volume_gaps import enclosed, find_cracks
+from dcrack.images.volumes import find_layers
 from dcrack.model.phases import BACKGROUND, CRACK, SOLID
-from dcrack.units import Length, format_length, parse_length
+from dcrack.text import name_some
+from dcrack.units import Length, format_length, parse_sides
 
 PHASES_NOTE = "dcrack phases: "
 """Starts the ImageJ info of an exported stack, which so needs no --phases."""
 
 
 class SegmentedVolume:
-    """Making one reads the header only, so that the size is known before the voxels are loaded."""
+    """Making one reads the headers only, so that the size is known before the voxels are loaded.
+
+    `shape` and `voxel_size` are those after resampling to cubes.
+    """
 
     def __init__(self, path: Path, voxel_size: Length | None, phases: Phases | None) -> None:
         self.path = path
-        with open_stacks(path) as stacks:
-            stack = self._only_volume(stacks)
-            self.shape = stack.shape
-            if voxel_size is None:
-                self.voxel_size = self._stated_voxel_size(stack)
-            else:
-                self.voxel_size = parse_length(voxel_size, "--voxel-size")
-            self.values = self._phase_values(stack, phases)
+        self._layers = find_layers(path)
+        _check_sides(path, self._layers.shape)
+        self._sides, remarks = self._voxel_sides(voxel_size)
+        size, factors = even_grid(self._sides, str(path), "--voxel-size")
+        self.voxel_size = size if voxel_size else float(f"{size:.9g}")
+        self._stretch = factors[::-1]
+        self.shape = tuple(
+            round(count * factor)
+            for count, factor in zip(self._layers.shape, self._stretch, strict=True)
+        )
+        _check_sides(path, self.shape)
+        self.values = self._phase_values(phases)
+        for remark in remarks:
+            warn(remark.format(path))
+        if self._layers.passed_over:
+            warn(f"Passed over in {path}: {name_some(self._layers.passed_over, 12)}.")
+
+    @property
+    def read_as(self) -> str:
+        """How the volume is read, in words."""
+        voxels = f"voxels of {format_length(self.voxel_size)}"
+        if not are_equal(*self._sides):
+            voxels += f", resampled from {' × '.join(map(format_length, self._sides))} (x, y, z)"
+        gaps = "" if self.values.crack else "; gaps in a particle are cracks"
+        return f"{voxels}, values {self.values}{gaps}"
 
     def read(self) -> np.ndarray:
-        phases, found = np.full(self.shape, BACKGROUND, np.uint8), np.empty(0)
-        with open_stacks(self.path) as (stack,):
-            values = stack.read((slice(None),) * 3)
-        for layer, image in zip(phases, values, strict=True):
-            layer[select(image, self.values.solid)] = SOLID
-            layer[select(image, self.values.crack)] = CRACK
+        solid, cracks = self._labelled()
+        if self.values.crack:
+            cracks |= enclosed(solid | cracks)
+        else:
+            found = find_cracks(stretch_image(solid, self._stretch), self.voxel_size)
+            cracks = stretch_image(found, [1 / factor for factor in self._stretch])
+        # Interpolation would lose thin cracks, so only the particles' outline gets it.
+        particles = stretch_mask(solid | cracks, self._stretch)
+        if particles.all() or not particles.any():
+            raise DcrackError(
+                f"With --phases {self.values}, {self.path} has no background around its "
+                "particles. Values that are not named are background."
+            )
+        phases = np.where(stretch_image(cracks, self._stretch), np.uint8(CRACK), np.uint8(SOLID))
+        phases[~particles] = BACKGROUND
+        return np.ascontiguousarray(phases)
+
+    def _labelled(self) -> tuple[np.ndarray, np.ndarray]:
+        """The solid and the cracks, as the file has them."""
+        solid, cracks = np.zeros((2, *self._layers.shape), bool)
+        found = np.empty(0)
+        for at, image in enumerate(self._layers.read(slice(None), self.values.solid)):
+            solid[at] = select(image, self.values.solid)
+            cracks[at] = select(image, self.values.crack)
             found = np.union1d(found, distinct_values(image))[: MOST_LABELS + 1]
-        self._check(phases, found)
-        return phases
-
-    def _only_volume(self, stacks: list[Stack]) -> Stack:
-        if len(stacks) != 1 or len(stacks[0].shape) != 3 or _has_colours(stacks[0]):
-            shapes = " and ".join(str(stack.shape) for stack in stacks[:3]) or "nothing"
+        if not solid.any():
             raise DcrackError(
-                f"{self.path} is not one 3D volume with one label in each voxel: it holds "
-                f"{shapes}. Give a stack of labels; for 2D sections use `dcrack prepare`."
+                f"With --phases {self.values}, {self.path} has no solid. Its values are "
+                f"{_listed(found)}."
             )
-        if max(stacks[0].shape) > LONGEST_SIDE:
-            raise DcrackError(f"{self.path} has a side of over {LONGEST_SIDE:,} voxels. Crop it.")
-        return stacks[0]
+        if self.values.crack and not cracks.any():
+            warn(f"With --phases {self.values}, no voxel of {self.path} is labelled as crack.")
+        unnamed = found[~select(found, self.values.named)]
+        if len(unnamed) > (0 if self.values.background else 1):
+            warn(
+                f"The values {_listed(unnamed)} of {self.path} are all taken as background, or "
+                "as crack inside a particle."
+            )
+        return solid, cracks
 
-    def _stated_voxel_size(self, stack: Stack) -> float:
-        scale = read_scale(stack.tiff, 0, [], (stack.shape[1], stack.shape[2]))
-        if scale is None or scale.source != "ImageJ header":
+    def _voxel_sides(self, voxel_size: Length | None) -> tuple[tuple[float, ...], tuple[str, ...]]:
+        """The lengths along x, y and z, and the warnings about them."""
+        stated = self._layers.scale
+        given = () if voxel_size is None else parse_sides(voxel_size, "--voxel-size", 3)
+        if stated and not stated.depth and len(given) == 1:
+            stated = replace(stated, depth=stated.pixel_width)
+        scale = reconcile(stated, given, "--voxel-size")
+        if scale is None or scale.depth is None:
+            why = "states no voxel size"
+            if stated:
+                why += (
+                    f" ({stated.doubt or f'its {stated.source} lacks the spacing of the slices'})"
+                )
             raise DcrackError(
-                f"{self.path} has no ImageJ scale for its three axes. Give --voxel-size, such as "
-                "36nm."
+                f"{self.path} {why}. Give --voxel-size, such as 36nm, or 36x36x50nm for x, y and z."
             )
-        header = _imagej_header(stack)
-        # ImageJ leaves out a spacing of one unit.
-        depth = header.get("spacing", 1) * parse_length(f"1 {header['unit']}", "unit")
-        sides = (abs(depth), scale.pixel_height, scale.pixel_width)
-        if not math.isclose(min(sides), max(sides), rel_tol=0.01):
-            raise DcrackError(
-                f"{self.path} has voxels of {' × '.join(map(format_length, sides))} (z, y, x). "
-                "Resample it to cubes, or give --voxel-size if its header is wrong."
-            )
-        return float(f"{scale.pixel_width:.9g}")
+        return scale.sides, scale.remarks
 
-    def _phase_values(self, stack: Stack, phases: Phases | None) -> PhaseValues:
-        info = str(_imagej_header(stack).get("Info", ""))
-        if phases is None and info.startswith(PHASES_NOTE):
-            phases = info.removeprefix(PHASES_NOTE)
+    def _phase_values(self, phases: Phases | None) -> PhaseValues:
+        if phases is None and self._layers.note.startswith(PHASES_NOTE):
+            phases = self._layers.note.removeprefix(PHASES_NOTE)
         values = None if phases is None else parse_phases(phases)
         if not isinstance(values, PhaseValues):
-            middle = stack.read((stack.shape[0] // 2, slice(None), slice(None)))
+            middle = self._layers.read_middle()
             raise DcrackError(
-                f"Say which values of {self.path} are solid and crack, as in --phases "
-                f"solid=128,crack=0. Its middle layer holds {_listed(distinct_values(middle))}."
+                f"Say which values of {self.path} are solid and crack, with --phases "
+                "solid=VALUE,crack=VALUE or solid=VALUE alone. Its middle layer holds "
+                f"{_listed(distinct_values(middle))}."
             )
         return values
 
-    def _check(self, phases: np.ndarray, found: np.ndarray) -> None:
-        for label, name in ((SOLID, "solid"), (BACKGROUND, "background")):
-            if not (phases == label).any():
-                raise DcrackError(
-                    f"With --phases {self.values}, {self.path} has no {name}. Its values are "
-                    f"{_listed(found)}, and those that are not named are background."
-                )
-        if self.values.crack and not (phases == CRACK).any():
-            warn(f"With --phases {self.values}, {self.path} has no cracks.")
-        unnamed = found[~select(found, self.values.named)]
-        if len(unnamed) > (0 if self.values.background else 1):
-            warn(f"The values {_listed(unnamed)} of {self.path} are all taken as background.")
 
-
-def _has_colours(stack: Stack) -> bool:
-    return stack.tiff is not None and stack.tiff.pages.first.axes == "YXS"
-
-
-def _imagej_header(stack: Stack) -> dict:
-    header = dict((stack.tiff and stack.tiff.imagej_metadata) or {})
-    return header | {"unit": str(header.get("unit")).replace("\\u00B5", "µ")}
+def _check_sides(path: Path, shape: tuple[int, ...]) -> None:
+    if max(shape) > LONGEST_SIDE:
+        raise DcrackError(f"{path} has a side of over {LONGEST_SIDE:,} voxels. Crop it.")
 
 
 def _listed(values: np.ndarray) -> str:
-    return ", ".join(f"{value:g}" for value in values[:8]) + (", ..." if len(values) > 8 else "")
+    return ", ".join(map(show_value, values[:8].tolist())) + (", ..." if len(values) > 8 else "")

@@ -3,6 +3,7 @@ import struct
 import zlib
 
 import h5py
+import nrrd
 import numpy as np
 import pytest
 import tifffile
@@ -10,8 +11,10 @@ from PIL import Image
 
 from dcrack import DcrackError
 from dcrack.images.listing import list_images
+from dcrack.images.pixel_sizes import pixel_sizes
 from tests.images.reading import read, read_all
 from tests.images.scenes import scene
+from tests.images.vendors import fei, write_digital_micrograph, write_mrc, write_nrrd, zeiss
 
 SCENE = scene(shape=(200, 260), count=4, radii=(25, 45))
 IMAGE = SCENE.image
@@ -84,7 +87,46 @@ FORMS = {
     "archive.npz": lambda path: np.savez_compressed(path, CLASSES),
     "segmentation.h5": ilastik(CLASSES[..., None] + 1, "yxc"),
     "transposed.h5": ilastik(PLANES.transpose(0, 2, 1)[None], "tcxy"),
+    "colours.nrrd": lambda path: write_nrrd(
+        path, COLOURS[CLASSES], "kinds: RGB-color space space\n"
+    ),
 }
+
+
+def fiji_hdf5(path):
+    with h5py.File(path, "w") as file:
+        file["t0/channel0"] = IMAGE[None]
+        file["t0/channel0"].attrs["element_size_um"] = [1, 0.05, 0.05]
+
+
+def unsigned_mrc(path):
+    """As programs wrote bytes before the standard made them signed, and without its mark."""
+    write_mrc(path, IMAGE.view(np.int8), (50, 50, 50))
+    content = bytearray(path.read_bytes())
+    content[108:112] = content[208:212] = bytes(4)
+    path.write_bytes(content)
+
+
+SCALED_FORMS = {
+    "imagej.tif": tiff(IMAGE, imagej=True, resolution=(20, 20), metadata={"unit": "micron"}),
+    "a.ome.tif": tiff(IMAGE, metadata={"PhysicalSizeX": 500, "PhysicalSizeXUnit": "Å"}),
+    "fei.tif": tiff(np.pad(IMAGE, [(0, 20), (0, 0)]), **fei(50e-9, (260, 200), bar=20)),
+    "zeiss.tif": tiff(IMAGE, **zeiss(ap_image_pixel_size="50 nm", ap_width="13 µm")),
+    "resolution.png": pillow(IMAGE, dpi=(508_000, 508_000)),
+    "resolution.bmp": pillow(IMAGE, dpi=(508_000, 508_000)),
+    "fiji.h5": fiji_hdf5,
+    "words.mrc": lambda path: write_mrc(path, IMAGE, (50, 50, 50)),
+    "bytes.rec": unsigned_mrc,
+    "micro-sign.nrrd": lambda path: write_nrrd(
+        path, IMAGE, 'spacings: .05 .05\nunits: "µm" "µm"\n'
+    ),
+    "gzip.nrrd": lambda path: nrrd.write(
+        str(path), IMAGE.T, {"space directions": [[30, 40], [-40, 30]], "space units": ["nm"] * 2}
+    ),
+    "gatan.dm3": lambda path: write_digital_micrograph(path, IMAGE, (0.05, 0.05), "µm"),
+    "gatan.dm4": lambda path: write_digital_micrograph(path, IMAGE, (50, 50), "nm"),
+}
+FORMS |= SCALED_FORMS
 
 
 @pytest.mark.parametrize("name", FORMS)
@@ -94,6 +136,15 @@ def test_every_form_gives_the_same_phases(name, tmp_path):
     assert np.array_equal(found.solid, SCENE.solid)
     assert np.array_equal(found.cracks, SCENE.cracks)
     assert "worked out" in words
+
+
+@pytest.mark.parametrize("name", SCALED_FORMS)
+def test_every_form_gives_the_same_pixels_and_scale(name, tmp_path):
+    FORMS[name](tmp_path / name)
+    listing = list_images([tmp_path])
+    (frame,), sizes, warnings = pixel_sizes(listing.frames, None)
+    assert (sizes, warnings, listing.passed_over) == ([0.05], [], [])
+    assert np.array_equal(frame.read()[0], IMAGE)
 
 
 @pytest.mark.parametrize(
@@ -172,6 +223,9 @@ def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):
         "archive.npz",
         "transposed.h5",
         "stack.tif",
+        "words.mrc",
+        "gzip.nrrd",
+        "gatan.dm4",
     ],
 )
 def test_a_cut_off_file_is_named(name, share, tmp_path):

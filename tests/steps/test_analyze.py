@@ -125,11 +125,16 @@ def test_values_that_fall_to_the_background_are_named(tiff):
         dcrack.analyze(tiff, voxel_size="50nm", phases="solid=128")
 
 
-def test_files_that_are_no_cubic_volume(tiff):
-    header = {"axes": "ZYX", "unit": "um", "spacing": 0.2}
-    tifffile.imwrite(tiff, ball(5), imagej=True, resolution=(20, 20), metadata=header)
-    with pytest.raises(DcrackError, match="200 nm × 50 nm × 50 nm"):
-        dcrack.analyze(tiff, phases="solid=1")
+def test_a_folder_of_slices_is_a_volume(tiff, tmp_path):
+    (tmp_path / "slices").mkdir()
+    for at, layer in enumerate(tifffile.imread(tiff)):
+        tifffile.imwrite(tmp_path / f"slices/{at}.tif", layer)
+    results = dcrack.analyze(tmp_path / "slices", **SEGMENTED)
+    xr.testing.assert_identical(results, dcrack.analyze(tiff, **SEGMENTED))
+    assert results.attrs["read_as"] == "voxels of 50 nm, values solid=128,crack=0"
+
+
+def test_files_that_are_no_volume(tiff):
     for image in (ball(5)[7], np.zeros((9, 9, 3), np.uint8)):
         tifffile.imwrite(tiff, image)
         with pytest.raises(DcrackError, match="not one 3D volume"):

@@ -8,10 +8,10 @@ from fnmatch import fnmatchcase
 from dcrack.errors import DcrackError
 from dcrack.images.listing import Frame
 from dcrack.images.resampling import even_grid
-from dcrack.images.scales import LARGEST_PIXEL, reconcile
+from dcrack.images.scales import parse_size, reconcile
 from dcrack.images.stacks import check_size
 from dcrack.text import name_some
-from dcrack.units import Length, format_length, parse_sides
+from dcrack.units import Length
 
 PixelSize = Length | Sequence[Length] | Mapping[str, Length]
 """One size, or several of which each may be for a pattern of file names: "far-*=28nm".
@@ -70,11 +70,7 @@ def _parse(given: PixelSize | None) -> dict[str, tuple[float, ...]]:
         ]
     rules: dict[str, tuple[float, ...]] = {}
     for pattern, length in sorted(entries, key=lambda entry: entry[0] == "*"):
-        sides = parse_sides(length, "--pixel-size", 2)
-        if (size := max(sides)) > LARGEST_PIXEL:
-            raise DcrackError(
-                f"--pixel-size is {format_length(size)}, wider than a particle. Check the unit."
-            )
+        sides = parse_size(length, "--pixel-size", 2)
         if rules.setdefault(pattern, sides) != sides:
             raise DcrackError(
                 "--pixel-size is given twice for the same images. Say which files each is for, "

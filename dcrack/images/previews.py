@@ -1,7 +1,7 @@
 """Telling a preview, a thumbnail or a pyramid level from a micrograph of its own."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from PIL import Image
@@ -9,48 +9,54 @@ from scipy import ndimage
 
 from dcrack.images.morphology import thumbnail
 
-_SKETCH = 32
-"""Images are compared at this many pixels a side."""
-_ALIKE = 0.8
+_FINEST = 128
+"""Images are compared at half the smaller one's resolution, and at most so many pixels a side."""
+_ALIKE = 0.75
 """The least correlation between the detail in an image and in its preview."""
 
-Pixels = tuple[np.ndarray, np.ndarray | None]
+Shape = tuple[int, int]
 
 
 def find_previews(
-    shapes: Sequence[tuple[int, int]], read: Callable[[int], Pixels]
+    shapes: Sequence[Shape], read: Callable[[int], tuple[np.ndarray, np.ndarray | None]]
 ) -> dict[int, int]:
     """For each image that is a smaller copy of another, that other one.
 
-    Pixels are read only where the shapes allow for a copy.
+    `read` gives pixels and palette, and is called only where the shapes allow for a copy.
     """
 
-    @cache
-    def sketch(at: int) -> np.ndarray:
-        return _sketch(*read(at))
+    @lru_cache(4096)
+    def detail(at: int, smaller: Shape) -> np.ndarray:
+        return _detail(*read(at), smaller)
 
     @cache
-    def larger(shape: tuple[int, int]) -> list[int]:
+    def larger(shape: Shape) -> list[int]:
         return [at for at, other in enumerate(shapes) if _is_reduced(shape, other)]
+
+    def is_copy(at: int, other: int) -> bool:
+        # An inverted grey scale reverses the contrast.
+        return abs(detail(at, shapes[at]) @ detail(other, shapes[at])) > _ALIKE
 
     originals = {}
     for at, shape in enumerate(shapes):
-        # A palette or an inverted grey scale may reverse the contrast.
-        alike = (other for other in larger(shape) if abs(sketch(at) @ sketch(other)) > _ALIKE)
-        if (original := next(alike, None)) is not None:
+        original = next((other for other in larger(shape) if is_copy(at, other)), None)
+        if original is not None:
             originals[at] = original
     return originals
 
 
-def _is_reduced(small: tuple[int, int], large: tuple[int, int]) -> bool:
-    return all(side <= 0.9 * other for side, other in zip(small, large, strict=True))
+def _is_reduced(small: Shape, large: Shape) -> bool:
+    """Whether the proportions are the same, but for the rounding of either side."""
+    factor = max(small) / max(large)
+    return factor <= 0.8 and np.abs(np.multiply(large, factor) - small).max() <= 1
 
 
-def _sketch(pixels: np.ndarray, palette: np.ndarray | None) -> np.ndarray:
-    """The detail of an image as a unit vector. Any two discs would correlate in their outline."""
-    pixels = thumbnail(pixels, 1_000_000)
+def _detail(pixels: np.ndarray, palette: np.ndarray | None, smaller: Shape) -> np.ndarray:
+    """A unit vector without the coarse shapes, in which any two particles would correlate."""
+    pixels = thumbnail(pixels, 4_000_000)
     colours = pixels if palette is None else palette[pixels]
     grey = np.nan_to_num(np.atleast_3d(colours)[..., :3].mean(axis=-1, dtype=np.float32))
-    small = np.asarray(Image.fromarray(grey).resize((_SKETCH, _SKETCH), Image.Resampling.BILINEAR))
+    rows, columns = (min(side // 2 + 1, _FINEST) for side in smaller)
+    small = np.asarray(Image.fromarray(grey).resize((columns, rows), Image.Resampling.BILINEAR))
     detail = (small - ndimage.gaussian_filter(small, 1.5)).ravel()
     return detail / (np.linalg.norm(detail) or 1)

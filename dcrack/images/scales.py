@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from dcrack.units import format_length, format_sides, micrometres_per
+from dcrack.errors import DcrackError
+from dcrack.units import Length, format_length, format_sides, micrometres_per, parse_sides
 
 RESOLUTION = "resolution"
-LARGEST_PIXEL = 100.0
-"""In µm. Anything larger is a program's default, or has the wrong unit."""
+_SMALLEST_PIXEL, _LARGEST_PIXEL = 1e-6, 100.0
+"""In µm. Anything else is a program's default, or has the wrong unit."""
 _FINEST_PRINT = 2.0
 """In µm. A resolution that gives a larger pixel is a printer's or a screen's."""
 _LEAST_TILT = 8.0
@@ -69,7 +70,7 @@ def scale_in_units(source: str, sides: Sequence[float], units: Sequence[str]) ->
     if unknown := [unit for unit, factor in zip(units[:2], factors, strict=False) if not factor]:
         why = f"is in the unknown unit {unknown[0]!r}" if unknown[0] else "names no unit"
         return (scale if len(unknown) == 2 else Scale(source, 1, 1)).doubted(why)
-    return scale.doubted(f"says {format_length(width)}") if width > LARGEST_PIXEL else scale
+    return scale.doubted(f"says {format_length(width)}") if width > _LARGEST_PIXEL else scale
 
 
 def most_trusted(scales: Sequence[Scale]) -> Scale | None:
@@ -122,12 +123,22 @@ def fit_to_image(
     return scale.doubted(f"{mismatch}: {if_cropped}{if_resized}")
 
 
+def parse_size(size: Length, option: str, axes: int) -> tuple[float, ...]:
+    """The one side, or the side along each axis, that an option gives."""
+    sides = parse_sides(size, option, axes)
+    for side in sides:
+        if not _SMALLEST_PIXEL <= side <= _LARGEST_PIXEL:
+            why = "wider than a particle" if side > _LARGEST_PIXEL else "finer than an atom"
+            raise DcrackError(f"{option} is {format_length(side)}, {why}. Check the unit.")
+    return sides
+
+
 def reconcile(stated: Scale | None, given: tuple[float, ...], option: str) -> Scale | None:
     """The scale to work with. One given length leaves the proportions that the header states."""
     if not given:
         return None if stated is None or stated.doubt else _untilted(stated, option)
     if stated is None:
-        return _with_sides(Scale(option, 1, 1), given)
+        return _with_sides(Scale(option, 1, 1, 1), given)
     scale = replace(stated, doubt="", remarks=())
     says = f"its {stated.source} says {_show(stated.sides)}"
     if len(given) == 1 and not are_equal(*stated.sides):
@@ -174,7 +185,7 @@ def _times(scale: Scale, factor: float) -> Scale:
 
 
 def _with_sides(scale: Scale, sides: Sequence[float]) -> Scale:
-    width, height, *more = sides if sides[1:] else [*sides] * 3
+    width, height, *more = sides if sides[1:] else [*sides] * len(scale.sides)
     return replace(scale, pixel_width=width, pixel_height=height, depth=more[0] if more else None)
 
 

@@ -6,6 +6,7 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -66,9 +67,8 @@ def _all_series(tiff: tifffile.TiffFile) -> list[Any]:
         found = [series for series in found if series.keyframe.is_subifd]
     covered = {page.treeindex for series in found for page in series if page is not None}
     rest = [tiff.pages.get(at) for at in range(len(tiff.pages)) if (at,) not in covered]
-    return found + [
-        tifffile.TiffPageSeries([page], page.shape, page.dtype, page.axes) for page in rest
-    ]
+    found += [tifffile.TiffPageSeries([page], page.shape, page.dtype, page.axes) for page in rest]
+    return sorted(found, key=lambda series: series.keyframe.treeindex)
 
 
 def _flag(page: tifffile.TiffPage) -> str:
@@ -98,10 +98,14 @@ def _stack(tiff: tifffile.TiffFile, series: Any) -> Stack:
         pixels = np.array([each.asarray() for each in pages]).reshape(numbers.shape + page_shape)
         return pixels[(..., *index[leading:])]
 
+    @cache
+    def ome_scales() -> list[Scale]:
+        image = next((at for at, other in enumerate(tiff.series) if other is series), None)
+        return [] if image is None else page_scales(page, tiff.ome_metadata or "", image)
+
     def scales(index: Index) -> list[Scale]:
         if series.kind == "ome":
-            image = next((at for at, other in enumerate(tiff.series) if other is series), None)
-            return [] if image is None else page_scales(page, tiff.ome_metadata or "", image)
+            return ome_scales()
         own = series[int(np.ravel(page_numbers(index))[0])].aspage() if is_paged else page
         if series.kind == "imagej" and not own.is_imagej:
             own = page

@@ -92,6 +92,7 @@ def _open_cracks(particle: np.ndarray, voxel_size: float) -> np.ndarray:
 
 def _closed(mask: np.ndarray, radius: float) -> np.ndarray:
     """Closing with a ball, with nothing beyond the frame, and with the holes filled."""
+    radius = min(radius, max(mask.shape) / 6)  # What is wider than a third of it is no crack.
     if radius < 1 or not mask.any():
         return mask
     margin = int(radius) + 2

@@ -11,12 +11,12 @@ from dcrack.images.channels import show_value
 from dcrack.images.labels import MOST_LABELS, distinct_values
 from dcrack.images.phase_values import Phases, PhaseValues, parse_phases, select
 from dcrack.images.resampling import even_grid, stretch_image, stretch_mask
-from dcrack.images.scales import are_equal, reconcile
+from dcrack.images.scales import are_equal, parse_size, reconcile
 from dcrack.images.volume_gaps import enclosed, find_cracks
 from dcrack.images.volumes import find_layers
 from dcrack.model.phases import BACKGROUND, CRACK, SOLID
 from dcrack.text import name_some
-from dcrack.units import Length, format_length, parse_sides
+from dcrack.units import Length, format_length
 
 PHASES_NOTE = "dcrack phases: "
 """Starts the ImageJ info of an exported stack, which so needs no --phases."""
@@ -100,7 +100,7 @@ class SegmentedVolume:
     def _voxel_sides(self, voxel_size: Length | None) -> tuple[tuple[float, ...], tuple[str, ...]]:
         """The lengths along x, y and z, and the warnings about them."""
         stated = self._layers.scale
-        given = () if voxel_size is None else parse_sides(voxel_size, "--voxel-size", 3)
+        given = () if voxel_size is None else parse_size(voxel_size, "--voxel-size", 3)
         if stated and not stated.depth and len(given) == 1:
             stated = replace(stated, depth=stated.pixel_width)
         scale = reconcile(stated, given, "--voxel-size")

@@ -70,7 +70,7 @@ def test_one_header_serves_only_the_pages_of_its_size(tmp_path):
         (IMAGE, shrunk(IMAGE, 64)),
         (GREY, shrunk(GREY, 96)),
         (GREY.astype(np.uint16) * 200, np.dstack([shrunk(GREY, 50, Image.Resampling.BOX)] * 3)),
-        (GREY, np.asarray(Image.fromarray(GREY).resize((64, 64)))),
+        (GREY, 255 - GREY[::3, ::3]),
     ],
 )
 @pytest.mark.parametrize("order", [1, -1])
@@ -82,10 +82,13 @@ def test_an_unflagged_preview_is_named_and_not_read(image, preview, order, tmp_p
 
 
 def test_single_particles_of_several_sizes_are_no_previews_of_each_other(tmp_path):
-    found = scene(count=9)
-    crops = [found.image[box] for box in ndimage.find_objects(found.numbers)]
+    crops = [
+        np.pad(np.where(found.numbers[box] == number, found.image[box], 255), 3, "maximum")
+        for found in map(scene, range(3))
+        for number, box in enumerate(ndimage.find_objects(found.numbers), 1)
+    ]
     np.savez(tmp_path / "crops.npz", *crops)
-    assert len(list_images([tmp_path]).frames) == 9
+    assert len(list_images([tmp_path]).frames) == len(crops)
 
 
 def test_a_preview_in_a_file_of_its_own_is_named_and_not_read(tmp_path):

@@ -191,6 +191,7 @@ def test_the_tilt_of_a_fib_cross_section_is_corrected(header, given, tmp_path):
     roundness, warning = squared(tmp_path, header, given)
     assert roundness == 1
     assert "as for a FIB cross-section" in warning
+    assert warning.endswith("for no correction --pixel-size 25x25nm.")
     assert squared(tmp_path, header, "25x25nm") == (0.8, "")
 
 

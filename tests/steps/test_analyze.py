@@ -110,6 +110,7 @@ def test_a_segmented_volume_has_the_closed_forms(tiff, tmp_path):
     ("options", "message"),
     [
         ({"voxel_size": None}, "Give --voxel-size"),
+        ({"voxel_size": "1e-300nm"}, "Check the unit"),
         ({"phases": None}, "holds 0, 128, 255"),
         ({"phases": "solid=1"}, "has no solid"),
         ({"phases": "solid=128+255,crack=0"}, "has no background"),

@@ -13,6 +13,8 @@ class Method:
     """Also decides on the refinement and the intervals, which build on them."""
     split: bool
     denoise_simulated: bool
+    edge_correction: bool
+    """Whether sections that the frame cuts are used, and simulated ones are cut alike."""
     random_slices: bool
     grid_paths: bool
 
@@ -24,6 +26,7 @@ METHODS = {
         common_random_numbers=True,
         split=False,
         denoise_simulated=True,
+        edge_correction=True,
         random_slices=True,
         grid_paths=False,
     ),
@@ -33,6 +36,7 @@ METHODS = {
         common_random_numbers=False,
         split=True,
         denoise_simulated=False,
+        edge_correction=False,
         random_slices=False,
         grid_paths=True,
     ),

@@ -11,7 +11,6 @@ from dcrack.descriptors.size_classes import (
     equivalent_diameter,
     group_edges,
     group_of,
-    group_of_cuts,
     size_class,
 )
 
@@ -80,7 +79,7 @@ class EnergyLoss:
         self._scales = np.maximum(self._within, 0.3 * np.array(overall) + 1e-9)
 
     def __call__(self, simulated: Descriptors, particles: np.ndarray) -> tuple[float, int]:
-        groups = group_of_cuts(simulated.area, self._edges)
+        groups = group_of(equivalent_diameter(simulated.area), self._edges)
         blocks = self._blocks(simulated)
         total, weight, compared = 0.0, 0, 0
         for group, measured in enumerate(self._measured):

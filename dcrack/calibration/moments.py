@@ -11,7 +11,6 @@ from dcrack.descriptors.size_classes import (
     equivalent_diameter,
     group_edges,
     group_of,
-    group_of_cuts,
 )
 
 MOMENTS: dict[str, dict[str, float]] = {
@@ -81,7 +80,7 @@ class Moments:
         self.measured = self._summarize(measured, np.ones_like(self._weights))
 
     def weights(self, simulated: Descriptors) -> np.ndarray:
-        groups = group_of_cuts(simulated.area, self._edges)
+        groups = group_of(equivalent_diameter(simulated.area), self._edges)
         return np.append(self._weights, 1e-300)[groups]
 
     def summarize(self, simulated: Described) -> Summary:

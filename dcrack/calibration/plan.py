@@ -16,7 +16,7 @@ from dcrack.method import Method
 from dcrack.model.pristine import PristineSettings
 from dcrack.model.sizes import SizeDistribution, ball_volume
 from dcrack.store.files import Location, join
-from dcrack.store.sections import MeasuredSections, read_sections
+from dcrack.store.sections import NO_CUT_SECTIONS, MeasuredSections, read_sections
 from dcrack.units import format_length
 
 POOL_NAME = "pool.zarr"
@@ -38,7 +38,7 @@ class Plan:
 
     @property
     def observation(self) -> Observation:
-        return Observation.like(self.sections.pixel_size, self.sections.denoising)
+        return self.sections.observation
 
     @property
     def voxel_size(self) -> float:
@@ -62,7 +62,9 @@ class Plan:
             pristine=self.pristine,
             diameters=self.pool_diameters,
             observation=observation,
-            binning=Binning.covering(observation.working_pixel_size, self.sections.diameters.max()),
+            binning=Binning.covering(
+                observation.working_pixel_size, self.sections.framing.diameters.max()
+            ),
             random_slices=self.method.random_slices,
             seed=self.seed,
         )
@@ -86,10 +88,13 @@ class Plan:
 def make_plan(location: Location, choices: Choices) -> Plan:
     sections = read_sections(location)
     _check_sections(location, sections)
-    sizes = choices.sizes or SizeDistribution.from_sections(sections.diameters)
+    if not choices.method.edge_correction:
+        sections = replace(sections, cut=NO_CUT_SECTIONS, smallest=0.0)
+    measured = sections.framing.diameters
+    sizes = choices.sizes or SizeDistribution.from_sections(measured)
     pristine = replace(choices.pristine, sizes=sizes)
     reference = choices.reference_diameter or _rounded_d50(sizes)
-    diameters = pool_diameters(sizes, choices.pool_size, sections.diameters)
+    diameters = pool_diameters(sizes, choices.pool_size, measured)
     pristine.check_diameter(max(diameters[-1], reference))
     if (smaller := min(diameters[-1], reference)) < 2 * pristine.grain_size:
         raise DcrackError(

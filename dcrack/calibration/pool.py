@@ -13,6 +13,7 @@ from dcrack.cluster.tasks import run_with_progress
 from dcrack.descriptors.planar import Binning
 from dcrack.descriptors.size_classes import CLASS_WIDTH, equivalent_diameter, size_class
 from dcrack.images.observation import Observation
+from dcrack.images.truncation import Framing
 from dcrack.model.bits import BitStack
 from dcrack.model.drawing import Slices, slice_particle, slice_shares
 from dcrack.model.facets import Facets
@@ -54,11 +55,11 @@ class Pool:
     random_slices: bool
     seed: int
 
-    def build(self, client: Client) -> np.ndarray:
+    def build(self, client: Client, framing: Framing) -> np.ndarray:
         """Make what the store lacks, and return the diameters of all particles' sections."""
         # The largest come first, so that no worker is left alone with one at the end.
         tasks = [
-            delayed(partial(self._build_particle, index), name="pristine")()
+            delayed(partial(self._build_particle, index, framing), name="pristine")()
             for index in reversed(range(len(self.diameters)))
         ]
         return np.array(run_with_progress(client, "Pristine particles", tasks)[::-1])
@@ -77,10 +78,11 @@ class Pool:
         canvas = Canvas.of(self.observation.resample(slices.outlines), self.binning)
         return Scene(volume, facets, slices, canvas)
 
-    def _build_particle(self, index: int) -> list[float]:
+    def _build_particle(self, index: int, framing: Framing) -> list[float]:
         name = f"particle-{index}"
         if not has_entry(self.location, name):
             pristine, (planes, outlines) = self.cut(index)
+            outlines = self._framed(outlines, framing, index)
             areas = self.observation.resample(outlines).areas()
             facts = {
                 "volume": pristine.volume,
@@ -95,6 +97,13 @@ class Pool:
             arrays = {**pristine.facets._asdict(), "outlines": outlines.words}
             write_entry(self.location, name, arrays, facts)
         return read_facts(self.location, name)["section_diameters"]
+
+    def _framed(self, outlines: BitStack, framing: Framing, index: int) -> BitStack:
+        rng = np.random.default_rng(substream(stream(self.seed, Purpose.POOL, index), 2))
+        return BitStack.pack(
+            framing.apply(outlines.image(at), self.observation.pixel_size, rng)
+            for at in range(len(outlines.shapes))
+        )
 
     def _load(self, index: int) -> Scene:
         arrays, facts = read_entry(self.location, f"particle-{index}")

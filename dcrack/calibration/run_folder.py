@@ -91,7 +91,7 @@ class Run:
 
     @property
     def observation(self) -> Observation:
-        return Observation.like(self.sections.pixel_size, self.sections.denoising)
+        return self.sections.observation
 
 
 def open_run(run: Location) -> Run:

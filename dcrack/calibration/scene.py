@@ -66,4 +66,5 @@ class Scene(NamedTuple):
         return grow_cracks(self.facets, *network, normal_rule)
 
     def observe(self, cracks: Cracks, observation: Observation) -> BitStack:
-        return observation.observe_cracks(draw_cracks(cracks, self.slices), self.slices.outlines)
+        drawn = draw_cracks(cracks, self.slices)
+        return observation.observe_cracks(drawn, self.slices.outlines, self.canvas.bits)

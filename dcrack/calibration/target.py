@@ -49,18 +49,18 @@ def store_target(client: Client, pool: Pool, sections: MeasuredSections) -> None
     """Build the pool and describe the sections, unless an earlier run has."""
     if has_entry(pool.location, _ENTRY):
         return
-    pool_sections = pool.build(client)
-    observation = Observation.like(sections.pixel_size, sections.denoising)
-    describe = partial(_describe, sections.pixel_size, observation, pool.binning)
+    pool_sections = pool.build(client, sections.framing)
+    describe = partial(_describe, sections.pixel_size, sections.observation, pool.binning)
     tasks = (
-        delayed(partial(describe, sections.raw[first : first + _SECTIONS_PER_TASK]), "measured")()
-        for first in range(0, len(sections.raw), _SECTIONS_PER_TASK)
+        delayed(partial(describe, raw[first : first + _SECTIONS_PER_TASK]), "measured")()
+        for raw in (sections.raw, sections.cut.raw)
+        for first in range(0, len(raw), _SECTIONS_PER_TASK)
     )
     measured = Described.joined(list(run_tasks(client, tasks)))
     arrays = {
         **measured.descriptors._asdict(),
         "totals": np.array(list(measured.totals.values())),
-        "is_long": sections.is_long,
+        "is_long": np.append(sections.is_long, sections.cut.is_long),
         "pool_section_diameters": pool_sections,
     }
     write_entry(pool.location, _ENTRY, arrays, {"totals": list(measured.totals)})

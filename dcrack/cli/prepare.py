@@ -24,8 +24,8 @@ PixelSize = Annotated[
     list[str] | None,
     Option(
         metavar="LENGTH",
-        help="Such as 14.29nm; by default what the files state. Repeat it with a pattern, such "
-        "as 'overview-*=28nm', for images of another size.",
+        help="Such as 14.29nm, or 30x38nm for width and height; by default what the files state. "
+        "Repeat it with a pattern, such as 'overview-*=28nm', for images of another size.",
         rich_help_panel=_IMAGES,
     ),
 ]
@@ -44,7 +44,7 @@ MinDiameter = Annotated[
     str | None,
     Option(
         metavar="LENGTH",
-        help="Drop smaller sections. By default 0.5um, or 15 pixels if that is more.",
+        help="Drop smaller sections. By default 0.5um or 15 pixels, and up to 2.5um among rubble.",
         rich_help_panel=_IMAGES,
     ),
 ]
@@ -52,7 +52,15 @@ Exclude = Annotated[
     list[str] | None,
     Option(
         metavar="NUMBERS",
-        help="Particles to leave out, by their numbers in the overlays: 3,17,20-24.",
+        help="Particles to leave out, as the review page lists them: 3,17,20-24.",
+        rich_help_panel=_IMAGES,
+    ),
+]
+Labels = Annotated[
+    list[Path] | None,
+    Option(
+        metavar="FILE_OR_FOLDER",
+        help="Particle labels from an earlier store's particles/, corrected in napari or Fiji.",
         rich_help_panel=_IMAGES,
     ),
 ]
@@ -77,6 +85,7 @@ def command(
     denoise: Denoise = True,
     min_diameter: MinDiameter = None,
     exclude: Exclude = None,
+    labels: Labels = None,
     train: Train = None,
     strokes: Strokes = None,
     seed: Seed = 0,
@@ -86,9 +95,9 @@ def command(
     as_json: Json = False,
     settings: Settings = None,
 ) -> None:
-    """Cut one section for each whole particle out of segmented or grey images."""
+    """Cut one section for each secondary particle out of segmented or grey images."""
     from dcrack.steps.prepare import prepare
-    from dcrack.store.findings import OVERLAYS, TABLE
+    from dcrack.store.findings import REVIEW, TABLE
 
     dataset = prepare(
         images,
@@ -98,6 +107,7 @@ def command(
         denoise=denoise,
         min_diameter=min_diameter,
         exclude=exclude,
+        labels=labels,
         train=train,
         strokes=strokes,
         seed=seed,
@@ -110,12 +120,14 @@ def command(
     keys = ("name", "pixel_size_um", "read_as", "overlay")
     summary = {**dataset.attrs, "images": [dict(zip(keys, row, strict=True)) for row in rows]}
     folder = out.rstrip("/")
-    advice = f"Check the overlays in {folder}/{OVERLAYS}. The table is {folder}/{TABLE}."
+    advice = f"Check the particles in {folder}/{REVIEW}. The table is {folder}/{TABLE}."
     show(summary, as_json, *describe(dataset), advice)
 
 
 def describe(dataset: "xr.Dataset") -> list[str]:
     """What was understood and what was found, in a few lines for people."""
+    from dcrack.steps.prepare_results import summary_lines
+
     alike = defaultdict(list)
     columns = (dataset[f"image_{name}"].values for name in ("name", "pixel_size", "read_as"))
     for name, pixel_size, read_as in zip(*columns, strict=True):
@@ -124,18 +136,4 @@ def describe(dataset: "xr.Dataset") -> list[str]:
     found = dataset.attrs
     if found["passed_over"]:
         lines.append(f"Passed over: {name_some(found['passed_over'], 12)}.")
-    dropped = {
-        "truncated": found["truncated"],
-        "duplicates": found["duplicates"],
-        f"under {format_length(found['min_diameter_um'])}": found["too_small"] + found["specks"],
-        "irregular": found["irregular"],
-        "excluded": found["excluded"],
-    }
-    counts = ", ".join(f"{count} {why}" for why, count in dropped.items() if count)
-    return [
-        *lines,
-        f"Kept {found['sections']} sections at {format_length(found['pixel_size_um'])} a pixel: "
-        f"{found['short']} short-cracked, {found['long']} long-cracked, mean porosity "
-        f"{found['mean_section_porosity']:.2%}.",
-        f"Dropped: {counts or 'none'}.",
-    ]
+    return [*lines, *summary_lines(found)]

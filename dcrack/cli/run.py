@@ -89,7 +89,7 @@ def summarize(results: "Results") -> dict[str, Any]:
     found = results.sections.attrs
     keys = ("sections", *REASONS, "short", "long", "pixel_size_um", "mean_section_porosity")
     return {
-        **{key: found[key] for key in keys},
+        **{key: found.get(key) for key in (*keys, "cut", "pooled_porosity", "material_shares")},
         **vars(calibration),
         "model": str(calibration.model),
         "validation": results.validation.summary(),

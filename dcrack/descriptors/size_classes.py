@@ -33,11 +33,6 @@ def group_edges(diameters: np.ndarray, fewest: int = FEWEST_PER_GROUP) -> np.nda
 
 
 def group_of(diameters: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The group of each section, or -1 where it lies outside them all."""
+    """The group of each section, or -1 where it is empty or lies outside them all."""
     group = np.searchsorted(np.rint(edges / CLASS_WIDTH), size_class(diameters), "right") - 1
-    return np.where(group < len(edges) - 1, group, -1)
-
-
-def group_of_cuts(area: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The group of each simulated section, with -1 too where the plane missed the particle."""
-    return np.where(area > 0, group_of(equivalent_diameter(area), edges), -1)
+    return np.where((group < len(edges) - 1) & (diameters > 0), group, -1)

@@ -78,3 +78,29 @@ def open_and_close(cracks: BitStack, outlines: np.ndarray, opening: int, closing
         _dilate(other, image, spare, stride, closing)
         for word in range(len(image)):
             image[word] = ~image[word] & inside[word]
+
+
+@kernel
+def roll_ball(cracks: BitStack, outlines: np.ndarray, radius: int, skin: int) -> None:
+    """Clear the cracks that a ball centred off the outline covers, and those within `skin` of it.
+
+    The latter stay where they are the mouth of a deeper crack.
+    """
+    for index in range(len(cracks.shapes)):
+        first, stop = cracks.offsets[index], cracks.offsets[index + 1]
+        image, inside = cracks.words[first:stop], outlines[first:stop]
+        if not image.any():
+            continue
+        one, other, spare = inside & ~image, np.empty_like(image), np.empty_like(image)
+        stride = words_per_row(cracks.shapes[index, 1])
+        _dilate(one, other, spare, stride, radius)
+        for word in range(len(image)):
+            other[word] = ~(other[word] | inside[word])
+        _dilate(other, one, spare, stride, radius)
+        _dilate(one, other, spare, stride, skin)
+        for word in range(len(image)):
+            image[word] &= ~one[word]
+            other[word] = image[word] & ~other[word]
+        _dilate(other, one, spare, stride, skin + 1)
+        for word in range(len(image)):
+            image[word] &= one[word]

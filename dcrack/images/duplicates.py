@@ -89,6 +89,12 @@ def register(one: np.ndarray, other: np.ndarray) -> tuple[float, complex]:
     return float(correlations[best]), np.exp(2j * np.pi * best / len(correlations))
 
 
+def rigid_motion(here: np.ndarray, there: np.ndarray) -> tuple[complex, complex, complex]:
+    """The origin, destination and turn that best lay the points `here` on those `there`."""
+    origin, destination = here.mean(), there.mean()
+    return origin, destination, np.exp(1j * np.angle(np.vdot(here - origin, there - destination)))
+
+
 def _pattern(signature: np.ndarray) -> np.ndarray:
     """The cracks less each ring's mean, since a hollow core alone is no likeness."""
     cracks = signature[:-1] / np.sqrt(np.arange(_RINGS) + 0.5)[:, None]
@@ -144,9 +150,7 @@ def _overlap(seen: Sightings, one: int, other: int, turn: complex) -> list[tuple
         )
         if coincide.sum() < 2:
             return []
-        here, there = source[coincide], target[nearest[coincide]]
-        origin, destination = here.mean(), there.mean()
-        turn = np.exp(1j * np.angle(np.vdot(here - origin, there - destination)))
+        origin, destination, turn = rigid_motion(source[coincide], target[nearest[coincide]])
     collide = distance < (seen.diameters[ones] + seen.diameters[others[nearest]]) / 3
     if coincide.sum() < 0.6 * collide.sum():
         return []

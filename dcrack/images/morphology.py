@@ -35,6 +35,16 @@ def fill_holes(mask: np.ndarray, largest: float = np.inf) -> np.ndarray:
     return mask | filled[gaps]
 
 
+def neighbour_pairs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The two values at each side of a pixel where they differ, once in either order."""
+    ones, others = [], []
+    for one, other in ((labels[1:], labels[:-1]), (labels[:, 1:], labels[:, :-1])):
+        differ = one != other
+        ones.append(one[differ])
+        others.append(other[differ])
+    return np.concatenate(ones + others), np.concatenate(others + ones)
+
+
 def rim(image: np.ndarray) -> np.ndarray:
     """The values along the four sides of an image."""
     return np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
@@ -59,6 +69,16 @@ def convex_hull(mask: np.ndarray) -> ConvexHull:
 def convexity(mask: np.ndarray) -> float:
     """The share of its convex hull that a mask fills."""
     return np.count_nonzero(mask) / convex_hull(mask).volume
+
+
+def ellipse_misfit(mask: np.ndarray) -> float:
+    """The share of a mask that lies outside the ellipse of its area and second moments."""
+    points = np.array(np.nonzero(mask), float)
+    points -= points.mean(axis=1, keepdims=True)
+    area = points.shape[1]
+    moments = points @ points.T / area + np.eye(2) / 12
+    squared_distances = (points * (np.linalg.inv(moments) @ points)).sum(axis=0)
+    return float(np.mean(squared_distances > area / np.pi / np.sqrt(np.linalg.det(moments))))
 
 
 def widen(box: tuple[slice, ...], margin: int) -> tuple[slice, ...]:

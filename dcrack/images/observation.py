@@ -1,4 +1,4 @@
-"""The one route from a raw section to a comparable one: denoise, then resample."""
+"""The one route from a raw section to a comparable one: denoise, resample, remove the rim."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import numpy as np
 
 from dcrack.images.denoising import NO_DENOISING, PAPER_PIXEL_SIZE, Denoising, pack_phases
 from dcrack.images.observation_kernels import sample_nearest
+from dcrack.images.rims import NO_RIM_REMOVAL, RimRemoval
 from dcrack.model.bits import BitStack, phase_image
 from dcrack.model.crack_model import VOXEL_SIZE
 
@@ -21,24 +22,32 @@ class Observation:
     working_pixel_size: float
     """And described at this one."""
     denoising: Denoising = NO_DENOISING
+    rim_removal: RimRemoval = NO_RIM_REMOVAL
 
     @classmethod
-    def like(cls, pixel_size: float, denoising: Denoising) -> "Observation":
+    def like(
+        cls, pixel_size: float, denoising: Denoising, rim_removal: RimRemoval = NO_RIM_REMOVAL
+    ) -> "Observation":
         """The observation that mimics images of this pixel size."""
         drawn = pixel_size if pixel_size >= FINEST_PIXEL_SIZE else PAPER_PIXEL_SIZE
-        return cls(drawn, max(drawn, VOXEL_SIZE), denoising)
+        return cls(drawn, max(drawn, VOXEL_SIZE), denoising, rim_removal)
 
     @property
     def margin(self) -> int:
-        return self.denoising.margin(self.pixel_size)
+        """The background that an outline needs around it, in the pixels that it is drawn in."""
+        ratio = self.working_pixel_size / self.pixel_size
+        for_rim = self.rim_removal.margin(self.working_pixel_size) * ratio
+        return max(self.denoising.margin(self.pixel_size), int(np.ceil(for_rim)))
 
     def resample(self, stack: BitStack) -> BitStack:
         return _resampled(stack, self.working_pixel_size / self.pixel_size)
 
-    def observe_cracks(self, cracks: BitStack, outlines: BitStack) -> BitStack:
-        """Denoise `cracks` in place, and return them at the working pixel size."""
+    def observe_cracks(self, cracks: BitStack, outlines: BitStack, resampled: BitStack) -> BitStack:
+        """`observe_packed` for cracks alone, which it overwrites, in outlines of both sizes."""
         self.denoising.apply(cracks, outlines, self.pixel_size)
-        return self.resample(cracks)
+        cracks = self.resample(cracks)
+        self.rim_removal.apply(cracks, resampled, self.working_pixel_size)
+        return cracks
 
     def observe_packed(
         self, images: Sequence[np.ndarray], pixel_size: float | None = None
@@ -47,7 +56,11 @@ class Observation:
         ratio = self.pixel_size / (pixel_size or self.pixel_size)
         outlines, cracks = pack_phases(images, int(np.ceil(self.margin * ratio)))
         outlines, cracks = _resampled(outlines, ratio), _resampled(cracks, ratio)
-        return self.resample(outlines), self.observe_cracks(cracks, outlines)
+        self.denoising.apply(cracks, outlines, self.pixel_size)
+        outlines, cracks = self.resample(outlines), self.resample(cracks)
+        solid = outlines.words & ~cracks.words
+        self.rim_removal.apply(cracks, outlines, self.working_pixel_size)
+        return outlines._replace(words=solid | cracks.words), cracks
 
     def observe(
         self, images: Sequence[np.ndarray], pixel_size: float | None = None

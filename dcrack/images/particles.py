@@ -7,17 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from dcrack.images.fragments import WIDEST_CRACK
-from dcrack.images.morphology import close, convexity, depth, fill_holes, rim, widen
-from dcrack.images.separation import separate
+from dcrack.images.morphology import convexity, rim, widen
+from dcrack.images.outlines import Outlines, label_boxes
+from dcrack.images.separation import SURE, Parts, separate, with_rubble
+from dcrack.images.truncation import Completion, complete
 from dcrack.model.phases import CRACK, SOLID
 
-_SHALLOWEST_CRACK = 3
-"""In pixels. A shallower opening in the surface is a dent."""
-_ROUGH = 0.06
-"""The share of a closed outline that, when it spans dents, makes the surface rough."""
 _LEAST_CONVEXITY = 0.82
-"""Where outlines are inferred, a less convex one is a fragment or a cluster of particles."""
+"""Of a traced outline. A less convex one is a fragment or a cluster of particles."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,10 @@ class Particle:
     """Where the crop lies in the image."""
     is_truncated: bool
     is_irregular: bool
+    is_trimmed: bool = False
+    """Whether its outline was inferred from the solid, and the rim removed."""
+    completion: Completion | None = None
+    """Of a truncated particle whose centre is seen. It counts from the corner of the box."""
 
     @cached_property
     def area(self) -> int:
@@ -59,62 +60,40 @@ class Particle:
 
 
 def find_particles(image: Segmentation, pixel_size: float, smallest: float) -> Iterator[Particle]:
-    """Yield every particle, however small, from top to bottom."""
-    if image.numbers is not None:
-        labels = image.numbers
-    elif image.cracks is None:
-        labels = separate(image.solid, pixel_size, smallest, has_gaps=True)
+    """Yield every particle and piece of rubble, however small, from top to bottom."""
+    solid, cracks = image.solid, image.cracks
+    if image.numbers is None:
+        parts = separate(solid, cracks, image.outside, pixel_size, smallest)
     else:
-        labels = separate(image.solid | image.cracks, pixel_size, smallest, has_gaps=False)
-    boxes = [(label, box) for label, box in enumerate(ndimage.find_objects(labels), 1) if box]
-    for label, box in sorted(boxes, key=lambda item: [side.start for side in item[1]]):
-        own = labels[box] == label
-        if image.cracks is None:
-            solid = own | (image.solid[box] & (labels[box] == 0))
-            outline = _closed_outline(own, solid, labels[box] > 0, pixel_size)
-        else:
-            solid, outline = image.solid[box], fill_holes(own)
-        phases = np.where(solid, np.uint8(SOLID), np.uint8(CRACK)) * outline
-        is_inferred = image.cracks is None and image.numbers is None
+        parts = with_rubble(Parts.given(image.numbers), solid, pixel_size)
+    outlines = Outlines.of(parts, solid, cracks, pixel_size)
+    for label, box in label_boxes(outlines.labels):
+        outline, cost = outlines.outline(label, box), parts.costs[label]
+        is_ragged = cost > 0 and convexity(outline) < _LEAST_CONVEXITY
+        padded, unseen = np.pad(outline, 1), _unseen_around(box, solid.shape, image.outside)
+        is_truncated = _is_truncated(padded, unseen, outline.shape == solid.shape)
         yield Particle(
-            phases,
+            np.where(solid[box], np.uint8(SOLID), np.uint8(CRACK)) * outline,
             box,
-            is_truncated=_is_truncated(labels, label, box, image.outside),
-            is_irregular=is_inferred and convexity(outline) < _LEAST_CONVEXITY,
+            is_truncated,
+            is_irregular=bool(is_ragged or not parts.is_particle[label]),
+            is_trimmed=outlines.removal is not None,
+            completion=complete(padded, unseen) if is_truncated and cost < SURE else None,
         )
 
 
-def _closed_outline(
-    own: np.ndarray, solid: np.ndarray, taken: np.ndarray, pixel_size: float
+def _unseen_around(
+    box: tuple[slice, ...], shape: tuple[int, ...], outside: np.ndarray | None
 ) -> np.ndarray:
-    """The particle with its holes, and with those openings in its surface that are cracks."""
-    outline = fill_holes(close(own, max(WIDEST_CRACK / 2 / pixel_size, 2)))
-    outline &= own | ~taken
-    gaps = outline & ~solid
-    labels, count = ndimage.label(gaps, np.ones((3, 3)))
-    below_surface = depth(np.pad(outline, 1))[1:-1, 1:-1]
-    surface = labels[below_surface == 1]
-    deepest, half_width = np.zeros((2, count + 1))
-    np.maximum.at(deepest, labels[gaps], below_surface[gaps])
-    np.maximum.at(half_width, labels[gaps], depth(gaps)[gaps])
-    is_open = np.isin(np.arange(count + 1), surface[surface > 0])
-    is_dent = is_open & (deepest < _SHALLOWEST_CRACK)
-    # A notch in a smooth surface is a crack. In a rough one it must be far deeper than wide.
-    if is_dent[surface].mean() > _ROUGH:
-        is_dent |= is_open & (deepest < _SHALLOWEST_CRACK + 3 * half_width)
-    return outline & ~is_dent[labels]
+    """What is beyond the frame or shows no specimen, in the box and one pixel round it."""
+    sides = list(zip(box, shape, strict=True))
+    beyond = [(int(side.start == 0), int(side.stop == size)) for side, size in sides]
+    shown = np.broadcast_to(False, shape) if outside is None else outside
+    return np.pad(shown[widen(box, 1)], beyond, constant_values=True)
 
 
-def _is_truncated(
-    labels: np.ndarray, label: int, box: tuple[slice, ...], outside: np.ndarray | None
-) -> bool:
-    if outside is not None:
-        near = widen(box, 1)
-        if outside[near][ndimage.binary_dilation(labels[near] == label)].any():
-            return True
-    if labels[box].shape == labels.shape:
+def _is_truncated(outline: np.ndarray, unseen: np.ndarray, fills_frame: bool) -> bool:
+    if fills_frame and not unseen[1:-1, 1:-1].any():
         # A file cropped to one particle: the frame only grazes it on each side.
-        return bool(np.mean(rim(labels) == label) > 0.4)
-    return any(
-        side.start == 0 or side.stop == size for side, size in zip(box, labels.shape, strict=True)
-    )
+        return bool(np.mean(rim(outline[1:-1, 1:-1])) > 0.4)
+    return bool(unseen.any() and unseen[ndimage.binary_dilation(outline)].any())

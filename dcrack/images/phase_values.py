@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from dcrack.errors import DcrackError, check_choice
 from dcrack.images.channels import TRANSPARENT, colour_values, show_value
+from dcrack.images.lobes import round_share
 from dcrack.images.morphology import close, fill_holes, thumbnail
-from dcrack.images.separation import round_share
 
 Phases = str | Mapping[str, float | str | Sequence[float | str]]
 """Text such as "solid=128,crack=0", the same as a mapping, or "grey" or "numbered"."""

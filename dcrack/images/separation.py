@@ -1,177 +1,204 @@
-"""Giving each particle of an image its own label.
+"""Giving the solid of each particle of an image its own label.
 
-Particles part where their outline has a neck. The test is relative to the smaller of the two,
-so it needs no marker size and works alike for small and large sections.
+In a tidy image the particles are the lobes of solid and crack together. In a crowded one, or
+without a crack class, their outlines are traced, and the solid that no outline holds is rubble.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from skimage.segmentation import relabel_sequential
 
-from dcrack.images.fragments import WIDEST_CRACK, join_fragments
-from dcrack.images.morphology import close, convexity, depth, fill_holes, widen
+from dcrack.images.lobes import are_round, enlarge_labels, split_at_necks, spread_labels
+from dcrack.images.morphology import close, ellipse_misfit, fill_holes, neighbour_pairs
 from dcrack.images.morphology_kernels import dilate
-from dcrack.images.separation_kernels import flood, spread
+from dcrack.images.tracing import CONVINCING, Curve, trace_particles
+from dcrack.images.tracing_kernels import LOOSE, UNSEEN
+from dcrack.model.phases import BACKGROUND, CRACK, SOLID
 
-NECK = 0.8
-"""Two lobes are two particles when their neck is under this share of the smaller one's width."""
-
-
-class _Attempt(NamedTuple):
-    """One way to see particles in a solid with gaps. Lengths are in µm."""
-
-    bridge: float
-    """The widest gap that is closed."""
-    hole: float
-    """The longest hole that is filled."""
-    smallest: float
-    convexity: float
-    """The least share of its convex hull that a lobe must fill to be taken for a particle."""
-    contact: float
-    """The largest share of its outline that may touch other lobes."""
-
-
-_PLAIN = _Attempt(bridge=0.3, hole=6.0, smallest=2.0, convexity=0.93, contact=0.35)
-# A gap may be a crack or lie between two particles. So gaps are first bridged boldly, and only
-# what then is plainly one particle is taken. In the crowded rest, particles are taken from the
-# least porous up, and each one that goes lays bare the outline of its neighbours.
-_ATTEMPTS = (
-    _PLAIN._replace(hole=0.4, convexity=0.96, contact=0.25),
-    _PLAIN,
-    _PLAIN._replace(hole=1.5),
-    _PLAIN._replace(bridge=WIDEST_CRACK),
-    _PLAIN._replace(hole=1.5, smallest=0.0),
-    *(_Attempt(0.0, hole, 2.0, convexity=0.88, contact=0.6) for hole in (0.4, 0.7, 1.0, 1.5)),
-)
-_LAST_HOLE = 1.0
+WIDEST_CRACK = 0.8
+"""In µm. A wider opening in a particle's surface is a bay of its outline."""
+_USUAL_CRACK = 0.4
+"""Without a crack class, narrower gaps stand in for it."""
+_SMALLEST_TRACED, _SMALLEST_TRACED_IN_PIXELS = 0.75, 7
+"""The radius of the smallest outline that is traced, in µm."""
+_LARGEST_GRAIN, _GRAIN_CONTACT = 1.6, 0.16
+"""In µm. A smaller piece of solid, with no wider contacts, may be a loose primary particle."""
+_ELLIPTIC = 0.04
+"""The share of a whole particle that may lie outside its ellipse."""
+_MOST_IN_CLUSTERS = 0.1
+"""An image is tidy when round lobes hold all but this share of its material."""
+_MOST_RUBBLE = 0.04
+"""With no more than this share in clusters of loose grains, those are shattered particles."""
+SURE = 0.42
+"""The cost up to which a curve is taken at once, and is trusted beyond the frame."""
 
 
-def separate(mask: np.ndarray, pixel_size: float, smallest: float, has_gaps: bool) -> np.ndarray:
-    """Label the particles of `mask`, which `has_gaps` where it holds the solid without cracks.
+class Parts(NamedTuple):
+    labels: np.ndarray
+    """Of the solid, and of the cracks too where lobes give them."""
+    costs: np.ndarray
+    """By label: that of its traced outline; 0 where none was needed, and infinite for rubble."""
+    is_particle: np.ndarray
 
-    `smallest` is the diameter in µm of the smallest particle that matters.
-    """
-    # Shapes are judged on a coarser grid, which leaves the smallest particle about ten pixels.
-    stride = max(1, round(min(smallest / 10 / pixel_size, np.sqrt(mask.size / 1e6))))
-    coarse, spacing = mask[::stride, ::stride], pixel_size * stride
-    if has_gaps:
-        labels = _separate_solid(coarse, spacing)
-    else:
-        labels = _mend_rings(split_at_necks(depth(coarse)), spacing)
-    return _refine(labels, mask, stride) if has_gaps or stride > 1 else labels
+    @classmethod
+    def given(cls, labels: np.ndarray) -> "Parts":
+        return cls(labels, np.zeros(labels.max() + 1), np.arange(labels.max() + 1) > 0)
 
 
-def split_at_necks(depths: np.ndarray) -> np.ndarray:
-    """The watershed of a distance transform, with one label for each lobe."""
-    padded = np.pad(depths, 1)
-    flat = padded.ravel()
-    inside = np.flatnonzero(flat)
-    order = inside[np.argsort(-flat[inside], kind="stable")]
-    basins = flood(flat, order, padded.shape[1], NECK).reshape(padded.shape)
-    return relabel_sequential(basins[1:-1, 1:-1])[0]
+def separate(
+    solid: np.ndarray,
+    cracks: np.ndarray | None,
+    outside: np.ndarray | None,
+    pixel_size: float,
+    smallest: float,
+) -> Parts:
+    """`smallest` is the diameter in µm of the smallest particle that matters."""
+    gaps = cracks if cracks is not None else close(solid, max(_USUAL_CRACK / 2 / pixel_size, 1.5))
+    evidence = np.where(solid, np.uint8(SOLID), gaps * np.uint8(CRACK))
+    if outside is not None:
+        evidence[outside] = UNSEEN
+    radius = max(_SMALLEST_TRACED / pixel_size, _SMALLEST_TRACED_IN_PIXELS)
+    # Shapes are judged on a coarser grid, which leaves the smallest particle ten pixels.
+    stride = max(1, round(min(smallest / 10 / pixel_size, np.sqrt(solid.size / 1e6))))
+    body = solid | gaps
+    coarse = body[::stride, ::stride]
+    if cracks is None:
+        coarse = fill_holes(coarse, _LARGEST_GRAIN / pixel_size / stride)
+    lobes = split_at_necks(coarse)
+    in_clusters = coarse & ~are_round(lobes)[lobes]
+    if cracks is not None and in_clusters.sum() <= _MOST_IN_CLUSTERS * coarse.sum():
+        return Parts.given(enlarge_labels(_rejoined(lobes, evidence, stride, radius), body, stride))
+    loose = _loose_grains(solid, pixel_size)
+    if (in_clusters & loose[::stride, ::stride]).sum() <= _MOST_RUBBLE * coarse.sum():
+        return _with_shattered(_traced(evidence, solid, radius, pixel_size), lobes, stride)
+    evidence[loose] = LOOSE
+    return _traced(evidence, solid, radius, pixel_size)
 
 
-def round_share(mask: np.ndarray) -> float:
-    """The share of a mask's area that lies in convex lobes with little contact to others."""
-    lobes = split_at_necks(depth(mask))
-    plain = _are_plain(lobes, mask, _PLAIN._replace(smallest=0.0), spacing=1.0)
-    return float(plain[lobes[mask]].mean()) if mask.any() else 0.0
+def with_rubble(particles: Parts, solid: np.ndarray, pixel_size: float) -> Parts:
+    """Break the solid that has no label yet into pieces of rubble."""
+    rest = solid & (particles.labels == 0)
+    if not rest.any():
+        return particles
+    pieces = split_at_necks(fill_holes(rest, WIDEST_CRACK / 2 / pixel_size))
+    return Parts(
+        np.where(rest, pieces + len(particles.costs) - 1, particles.labels),
+        np.append(particles.costs, np.full(pieces.max(), np.inf)),
+        np.append(particles.is_particle, np.zeros(pieces.max(), bool)),
+    )
 
 
-def _mend_rings(lobes: np.ndarray, spacing: float) -> np.ndarray:
-    """Join the lobes into which a hole that is labelled as background splits its particle."""
-    holes = fill_holes(lobes > 0) & (lobes == 0)
-    around = np.isin(lobes, lobes[dilate(holes, 1.0)]) & (lobes > 0)
-    if around.any():
-        joined = join_fragments(relabel_sequential(lobes * around)[0], spacing)
-        lobes[around] = joined[around] + lobes.max()
+def _rejoined(lobes: np.ndarray, evidence: np.ndarray, stride: int, radius: float) -> np.ndarray:
+    """Join the pieces of particles that cracks or holes labelled as background have split."""
+    areas = np.bincount(lobes.ravel())
+    is_odd = np.zeros(len(areas), bool)
+    for label, box in enumerate(ndimage.find_objects(lobes), 1):
+        is_odd[label] = ellipse_misfit(lobes[box] == label) > _ELLIPTIC
+    odd = is_odd[lobes].repeat(stride, 0).repeat(stride, 1)
+    for curve in trace_particles(evidence, radius, odd):
+        small = curve.scaled_down(stride)
+        view = lobes[small.box]
+        held = np.bincount(view[small.inside(view.shape)], minlength=len(areas))
+        members = np.flatnonzero(held[1:] > 0.85 * areas[1:]) + 1
+        if curve.cost < CONVINCING and len(members) > 1:
+            lobes[np.isin(lobes, members)] = members[0]
     return lobes
 
 
-def _separate_solid(solid: np.ndarray, spacing: float) -> np.ndarray:
-    labels = np.zeros(solid.shape, np.int32)
-    for attempt in _ATTEMPTS:
-        rest = solid & (labels == 0)
-        if not rest.any():
-            break
-        radius = attempt.bridge and max(attempt.bridge / 2 / spacing, 1.5)
-        lobes, depths = _split_filled(close(rest, radius), attempt.hole / spacing)
-        if attempt.bridge:
-            lobes = _regrow(lobes, depths)
-        taken = rest & _are_plain(lobes, rest, attempt, spacing)[lobes]
-        labels[taken] = lobes[taken] + labels.max()
-    rest = solid & (labels == 0)
-    lobes = _split_filled(rest, _LAST_HOLE / spacing)[0]
-    labels[rest] = lobes[rest] + labels.max()
-    return join_fragments(relabel_sequential(labels)[0], spacing)
-
-
-def _split_filled(mask: np.ndarray, largest_hole: float) -> tuple[np.ndarray, np.ndarray]:
-    """The lobes and depths of a mask with its holes filled, but for pockets between three lobes."""
-    filled = fill_holes(mask, largest_hole)
-    depths = depth(filled)
-    lobes = split_at_necks(depths)
-    holes = ndimage.label(filled & ~mask)[0]
-    pockets = []
-    for label, box in enumerate(ndimage.find_objects(holes), 1):
-        deepest = int(depths[box][holes[box] == label].max())
-        if np.count_nonzero(np.bincount(lobes[widen(box, deepest // 3)].ravel())[1:]) >= 3:
-            pockets.append(label)
-    if not pockets:
-        return lobes, depths
-    depths = depth(filled & ~np.isin(holes, pockets))
-    return split_at_necks(depths), depths
-
-
-def _regrow(lobes: np.ndarray, depths: np.ndarray) -> np.ndarray:
-    """Let lobes grow evenly from their thick parts, so that none hooks round a bridged neck."""
-    bodies = np.zeros(lobes.shape, np.int32)
+def _with_shattered(parts: Parts, lobes: np.ndarray, stride: int) -> Parts:
+    """Join the pieces in each lobe that is as elliptic as the largest of them alone."""
+    pieces = spread_labels(parts.labels[::stride, ::stride], lobes > 0)
+    costs, is_particle = parts.costs.copy(), parts.is_particle.copy()
+    owners = np.arange(len(costs), dtype=np.int32)
+    areas = np.bincount(pieces.ravel(), minlength=len(costs))
     for label, box in enumerate(ndimage.find_objects(lobes), 1):
-        own = lobes[box] == label
-        radius = NECK / 2 * float(depths[box][own].max())
-        bodies[box][own & dilate(own & (depths[box] >= radius), radius)] = label
-    return _spread(bodies, lobes > 0)
+        lobe = lobes[box] == label
+        held = np.bincount(pieces[box][lobe], minlength=len(costs))
+        members = np.flatnonzero(held[1:] > areas[1:] / 2) + 1
+        if len(members) > 1:
+            largest = members[held[members].argmax()]
+            alone = ellipse_misfit(pieces[box] == largest) + _ELLIPTIC / 10
+            if ellipse_misfit(lobe) < (alone if costs[largest] < CONVINCING else _ELLIPTIC):
+                owners[members], is_particle[largest] = largest, True
+                costs[largest] = min(costs[largest], CONVINCING)
+    return Parts(owners[parts.labels], costs, is_particle)
 
 
-def _are_plain(
-    lobes: np.ndarray, solid: np.ndarray, attempt: _Attempt, spacing: float
-) -> np.ndarray:
-    """For each label, whether it is compact, mostly solid, and largely bounded by background."""
-    result = np.zeros(lobes.max() + 1, bool)
-    least_area = max(20, np.pi / 4 * (attempt.smallest / spacing) ** 2)
-    lobes, solid = np.pad(lobes.astype(np.int32), 1, constant_values=-1), np.pad(solid, 1)
-    for label, box in enumerate(ndimage.find_objects(lobes), 1):
-        box = widen(box, 1)
-        own = lobes[box] == label
-        area, own_solid = np.count_nonzero(own), own & solid[box]
-        if area < least_area or np.count_nonzero(own_solid) < 0.6 * area:
-            continue
-        around = lobes[box][dilate(own, 1.0) & ~own]
-        result[label] = (
-            np.mean(around > 0) <= attempt.contact
-            and convexity(own) >= attempt.convexity
-            # A dense electrode as a whole is convex too, but it has many pores or fills the frame.
-            and np.mean(around < 0) < 0.6
-            and ndimage.label(own & ~dilate(own_solid, WIDEST_CRACK / 2 / spacing))[1] <= 3
-        )
-    return result
+def _loose_grains(solid: np.ndarray, pixel_size: float) -> np.ndarray:
+    radius = _GRAIN_CONTACT / 2 / pixel_size
+    cores = ndimage.label(~dilate(~solid, radius))[0]
+    is_large = np.bincount(cores.ravel()) > np.pi / 4 * (_LARGEST_GRAIN / pixel_size) ** 2
+    is_large[0] = False
+    return solid & ~dilate(is_large[cores], radius + 1)
 
 
-def _refine(coarse: np.ndarray, mask: np.ndarray, stride: int) -> np.ndarray:
-    """Carry labels to the full grid. Near a contact they spread anew through the mask itself."""
-    coarse = coarse.astype(np.int32)
-    highest = ndimage.maximum_filter(coarse, 7)
-    lowest = ndimage.minimum_filter(np.where(coarse > 0, coarse, coarse.max()), 7)
-    certain = np.where(highest == lowest, highest, 0)
-    enlarged = certain.repeat(stride, axis=1).repeat(stride, axis=0)
-    return _spread(enlarged[: mask.shape[0], : mask.shape[1]], mask)
+def _traced(evidence: np.ndarray, solid: np.ndarray, radius: float, pixel_size: float) -> Parts:
+    """Each particle that is taken lays bare the outlines of those that it touches."""
+    curves = trace_particles(evidence, radius, solid)
+    sure = [curve for curve in curves if curve.cost < SURE]
+    labels = _solid_within(sure, solid)
+    evidence[labels > 0] = BACKGROUND
+    promising = evidence == SOLID
+    for curve in curves[len(sure) :]:
+        promising[curve.box] |= curve.inside(promising[curve.box].shape)
+    others = trace_particles(evidence, radius, promising)
+    more = _solid_within(others, solid & (labels == 0))
+    labels[more > 0] = more[more > 0] + len(sure)
+    costs = np.array([np.inf, *(curve.cost for curve in sure + others)])
+    parts = with_rubble(Parts(labels, costs, np.isfinite(costs)), solid, pixel_size)
+    return parts._replace(is_particle=_are_particles(parts, pixel_size))
 
 
-def _spread(seeds: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    labels, mask = np.pad(seeds, 1), np.pad(np.ascontiguousarray(mask), 1)
-    labels *= mask
-    unlabelled = (mask & (labels == 0)).ravel()
-    spread(labels.ravel(), unlabelled, np.flatnonzero(unlabelled), labels.shape[1])
-    return labels[1:-1, 1:-1]
+def _are_particles(parts: Parts, pixel_size: float) -> np.ndarray:
+    """Rubble that is too small to trace may be a particle, and a small curve may be none.
+
+    Chance finds curves of a few grains in heaps and in larger particles, but these run through
+    far more solid than the outlines of the large particles do.
+    """
+    count = len(parts.costs)
+    ours, theirs = neighbour_pairs(parts.labels)
+    contact = np.bincount(ours, theirs > 0, count) / np.maximum(np.bincount(ours, None, count), 1)
+    areas = np.bincount(parts.labels.ravel(), minlength=count)
+    diameters = np.sqrt(4 * areas / np.pi) * pixel_size
+    is_large = parts.is_particle & (diameters > 2.5 * _LARGEST_GRAIN)
+    usual = np.median(contact[is_large]) if is_large.any() else 0.1
+    is_free = contact < 2 * usual + np.where(parts.costs < CONVINCING, 0.2, 0.1)
+    is_small = diameters < 2.5 * max(_SMALLEST_TRACED, _SMALLEST_TRACED_IN_PIXELS * pixel_size)
+    return is_large | (is_free & (parts.is_particle | is_small))
+
+
+def _solid_within(curves: list[Curve], solid: np.ndarray) -> np.ndarray:
+    """Label the solid by its curve. Near one it goes with what it is joined to."""
+    rest = len(curves) + 1
+    seeds = np.full(solid.shape, rest, np.int32)
+    for curve in curves:
+        band = curve.widened(1)
+        seeds[band.box][band.inside(seeds[band.box].shape)] = 0
+    within = seeds.copy()
+    for label, curve in reversed(list(enumerate(curves, 1))):
+        for marks, drawn in ((seeds, curve.widened(-1)), (within, curve)):
+            marks[drawn.box][drawn.inside(marks[drawn.box].shape)] = label
+    labels = spread_labels(seeds, solid)
+    alone = solid & (labels == 0)
+    labels[alone] = np.where(within[alone], within[alone], rest)
+    return _with_bumps(labels, rest)
+
+
+def _with_bumps(labels: np.ndarray, rest: int) -> np.ndarray:
+    """Clear the label `rest`, but give a particle the pieces that sit on it with a broad base."""
+    pieces, count = ndimage.label(labels == rest)
+    labels[pieces > 0] = 0
+    piece, particle = neighbour_pairs(np.where(pieces, -pieces, labels))
+    is_base = (piece < 0) & (particle > 0)
+    keys = -piece[is_base].astype(np.int64) * rest + particle[is_base]
+    keys, contacts = np.unique(keys, return_counts=True)
+    order = np.argsort(contacts, kind="stable")
+    piece, particle = np.divmod(keys[order], rest)
+    areas = np.bincount(pieces.ravel())[piece]
+    is_bump = (areas < 0.5 * contacts[order] ** 2) & (
+        areas < 0.1 * np.bincount(labels.ravel(), minlength=rest)[particle]
+    )
+    owners = np.zeros(count + 1, np.int32)
+    owners[piece[is_bump]] = particle[is_bump]
+    return labels + owners[pieces]

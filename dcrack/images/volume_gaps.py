@@ -8,8 +8,9 @@ from scipy.spatial import ConvexHull
 from skimage.morphology import local_maxima, reconstruction
 from skimage.segmentation import watershed
 
+from dcrack.images.lobes import NECK
 from dcrack.images.morphology import depth, widen
-from dcrack.images.separation import NECK, WIDEST_CRACK
+from dcrack.images.separation import WIDEST_CRACK
 
 _TOUCHING = np.ones((3, 3, 3), bool)
 _BRIDGES = (WIDEST_CRACK, 0.3)

@@ -12,6 +12,7 @@ from scipy import special
 from dcrack.calibration.journal import Entry
 from dcrack.descriptors.held_out import HELD_OUT
 from dcrack.descriptors.size_classes import CLASS_WIDTH
+from dcrack.images.kinds import DEBRIS, PRIMARY
 from dcrack.reporting.quantities import QUANTITIES, with_unit
 from dcrack.reporting.style import (
     FAINT,
@@ -43,14 +44,19 @@ _LIBRARY_PANELS = ("tau_liquid", "tau_solid", "specific_surface_area", "relative
 def section_sizes(sections: xr.Dataset) -> Figure:
     figure, (sizes, porosities) = panels(1, 2, 2.1)
     groups = {"kept": sections["diameter"].values}
+    if sections.attrs["cut"]:
+        groups["cut, at full size"] = sections["cut_full_diameter"].values
+    # Thousands of pieces of rubble would dwarf the secondary particles.
+    is_shown = ~np.isin(sections["dropped_kind"].values.tolist(), [PRIMARY, DEBRIS])
+    is_shown &= ~np.isin(sections["dropped_number"], sections["cut_number"])
     for reason in REASONS.values():
-        if (chosen := sections["dropped_reason"].values == reason).any():
+        if (chosen := is_shown & (sections["dropped_reason"].values == reason)).any():
             groups[reason] = sections["dropped_diameter"].values[chosen]
     largest = max(group.max() for group in groups.values())
     colours = [MEASURED, *islice(cycle(_DROPPED_COLOURS), len(groups) - 1)]
     edges = np.arange(0, largest + CLASS_WIDTH, CLASS_WIDTH / 2)
     sizes.hist(list(groups.values()), edges, stacked=True, color=colours, label=list(groups))
-    sizes.set(title="Particles found", xlabel="section diameter (µm)", ylabel="count")
+    sizes.set(title="Secondary particles found", xlabel="section diameter (µm)", ylabel="count")
     sizes.legend()
     for is_long, label, colour in ((False, "short", MEASURED), (True, "long", _RED)):
         chosen = sections["is_long"].values == is_long

@@ -13,6 +13,7 @@ from dcrack.calibration.run_folder import Run, open_run
 from dcrack.calibration.uncertainty import LEVEL
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.errors import DcrackError, check_at_least, warn
+from dcrack.images.rims import NO_RIM_REMOVAL
 from dcrack.limits import DIAMETERS, parse_size
 from dcrack.reporting.differences import Difference, Interval, contrast_figure
 from dcrack.reporting.style import save
@@ -148,7 +149,12 @@ def _cautions(runs: dict[str, Run], diameter: float) -> Iterator[str]:
                 f"{one} and {other} were fitted to the same sections. The intervals of their "
                 "differences assume separate samples, and are too wide."
             )
-    if len({str(run.record["observation"]) for run in runs.values()}) > 1:
-        yield "The runs differ in pixel size or denoising, which can itself make a difference."
+    untrimmed = {"rim_removal": asdict(NO_RIM_REMOVAL)}
+    observations = [untrimmed | run.record["observation"] for run in runs.values()]
+    if any(observation != observations[0] for observation in observations):
+        yield (
+            "The runs differ in pixel size or denoising, or in whether rims were removed, which "
+            "can itself make a difference."
+        )
     if len({run.model.pristine.grain_size for run in runs.values()}) > 1:
         yield "The runs assume different grain sizes, which can itself make a difference."

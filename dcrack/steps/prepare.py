@@ -1,39 +1,38 @@
 """From microscope images to a store of particle sections."""
 
 import os
-import re
 import zlib
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
 
 import dask
-import numpy as np
-import pandas as pd
 import xarray as xr
 from distributed import Client
 
 from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.tasks import run_with_progress
 from dcrack.errors import DcrackError, warn
+from dcrack.images.corrections import match_corrections
 from dcrack.images.denoising import NO_DENOISING, Denoising
-from dcrack.images.listing import Frame, Listing, list_images
+from dcrack.images.listing import Listing, list_images
 from dcrack.images.masks import MaskedImage
-from dcrack.images.pairing import Run, frames_to_size, read_together
+from dcrack.images.pairing import frames_to_size, read_together
 from dcrack.images.phase_values import GREY, Phases, PhaseValues, parse_phases
 from dcrack.images.pixel_sizes import PixelSize, pixel_sizes
+from dcrack.limits import DIAMETERS, parse_size
 from dcrack.method import method_named
 from dcrack.steps import prepare_tasks as tasks
-from dcrack.steps.prepare_cautions import cautions, check_image_sizes
-from dcrack.steps.prepare_table import captions, csv_table, judge, store_columns
+from dcrack.steps.prepare_cautions import check_image_sizes
+from dcrack.steps.prepare_results import write_results
 from dcrack.store import findings
-from dcrack.store.files import Location, absolute, join
+from dcrack.store.files import Location, absolute
 from dcrack.store.lock import hold_lock
-from dcrack.store.sections import is_finished, open_sections, write_store
+from dcrack.store.sections import is_finished, open_sections
 from dcrack.text import Numbers, name_some, parse_numbers
-from dcrack.units import Length, format_length, parse_length
+from dcrack.units import Length, format_length
 
 File = str | os.PathLike[str]
 
@@ -49,6 +48,7 @@ def prepare(
     denoise: bool = True,
     min_diameter: Length | None = None,
     exclude: Numbers | None = None,
+    labels: File | Sequence[File] | None = None,
     train: File | None = None,
     strokes: File | None = None,
     seed: int = 0,
@@ -56,12 +56,13 @@ def prepare(
     workers: int | None = None,
     cluster: Cluster = None,
 ) -> xr.Dataset:
-    """Cut one section for each whole particle out of segmented or grey images.
+    """Cut one section for each secondary particle out of segmented or grey images.
 
-    Touching particles are separated. Those that the frame cuts, and second sightings in
-    overlapping frames, are dropped and counted. Besides the sections, `out` gets an overlay for
-    each image in `overlays/` and a table of descriptors in `sections.csv`. A repeated call
-    resumes, or returns the finished store.
+    Secondary particles are told from each other, from loose primary particles and from debris.
+    Those that the frame cuts are stored apart, and second sightings in overlapping frames are
+    dropped. Besides the sections, `out` gets `review.html`, a table of descriptors in
+    `sections.csv`, and each image's overlay and particle labels in `overlays/` and `particles/`.
+    A repeated call resumes, or returns the finished store.
 
     Args:
         images: Image files, or folders of them.
@@ -72,8 +73,10 @@ def prepare(
             a particle's closed outline. "grey" and "numbered" say what kind the images are. By
             default the phases are worked out where that is unambiguous.
         denoise: Whether cracks are opened by 14 nm and closed by 43 nm before they are measured.
-        min_diameter: Smaller sections are dropped. By default 0.5 µm, or 15 pixels if that is more.
-        exclude: The numbers, from the overlays, of particles to leave out.
+        min_diameter: Smaller sections are dropped. By default 0.5 µm, or 15 pixels if that is more,
+            and up to 2.5 µm where smaller sections are mostly rubble.
+        exclude: The numbers, from the review page or the overlays, of particles to leave out.
+        labels: Corrected copies of the files in `particles/`, or a folder of them.
         train: A grey image on which to train a pixel classifier for all `images`.
         strokes: Labels drawn on `train`, whose values `phases` names. Others are unlabelled.
         seed: Accepted like in every step. The sections do not depend on it.
@@ -88,21 +91,21 @@ def prepare(
     given = None if phases is None else parse_phases(phases)
     excluded = parse_numbers(() if exclude is None else exclude, "--exclude")
     training = _training(train, strokes, given)
-    listing = list_images(
-        [images] if isinstance(images, str | os.PathLike) else images,
-        leave_out=[training.frames[1].path] if training else [],
-    )
+    corrections = _corrections(labels, out)
+    drawn = [*(training.frames[1:] if training else ()), *corrections.frames]
+    listing = list_images(_as_list(images), leave_out=[frame.path for frame in drawn])
     stated = frames_to_size(listing.frames) if pixel_size is None else listing.frames
     frames, sizes, doubts = pixel_sizes(stated, pixel_size)
     check_image_sizes(frames, sizes)
-    if training and max(sizes) > 1.01 * min(sizes):
+    if training and (max(sizes) > 1.01 * min(sizes) or len({f.stretch for f in frames}) > 1):
         raise DcrackError("A trained classifier suits one pixel size. Give it images of only one.")
     job = tasks.Job(
         absolute(out),
         max(sizes),
         max(_MIN_DIAMETER, _MIN_DIAMETER_IN_PIXELS * max(sizes))
         if min_diameter is None
-        else parse_length(min_diameter, "--min-diameter"),
+        else parse_size(min_diameter, "--min-diameter", DIAMETERS),
+        min_diameter is not None,
         Denoising() if denoise else NO_DENOISING,
     )
     names = [frame.name for frame in listing.frames]
@@ -110,10 +113,13 @@ def prepare(
         "pixel size": sizes[0]
         if len(set(sizes)) == 1
         else {frame.name: size for frame, size in zip(frames, sizes, strict=True)},
+        "pixel shape": {each.name: each.stretch for each in frames if each.stretch != (1, 1)}
+        or None,
         "phases": given and str(given),
         "denoise": denoise,
         "min diameter": None if min_diameter is None else job.smallest,
         "exclude": excluded,
+        "labels": corrections.digests or None,
         "training": training and training.digests,
         "content of": listing.digests,
         "order of the files": f"{zlib.crc32(repr(names).encode()):08x}",
@@ -126,18 +132,41 @@ def prepare(
                 run = partial(_run, client)
                 found, strays = read_together(run, listing.frames, GREY if training else given)
                 found, sizes = _with_pixel_sizes(found, pixel_size)
+                matched = match_corrections(corrections.frames, [each.frame for each in found])
                 findings.begin(out, recipe)
                 if training and not findings.read_classifier(out):
-                    image, marks = training.frames
+                    stretch = frames[0].stretch
+                    image, marks = (replace(each, stretch=stretch) for each in training.frames)
                     named = given if isinstance(given, PhaseValues) else None
                     with findings.abandoned_on_bad_input(out):
                         run("Training", [partial(tasks.train, job, image, marks, named)])
-                _find_sections(run, job, listing, found, sizes, excluded, doubts + strays)
+                examinations = [
+                    partial(tasks.examine, job, at, *each)
+                    for at, each in enumerate(zip(found, sizes, matched, strict=True))
+                    if not findings.has_findings(out, at)
+                ]
+                with findings.abandoned_on_bad_input(out):
+                    run("Finding particles", examinations)
+                passed_over = listing.passed_over + corrections.passed_over
+                write_results(run, job, found, sizes, excluded, passed_over, doubts + strays)
         findings.clear_findings(out)
     dataset = open_sections(out)
     for caution in dataset.attrs["warnings"]:
         warn(caution)
     return dataset
+
+
+def _as_list(files: File | Sequence[File]) -> Sequence[File]:
+    return [files] if isinstance(files, str | os.PathLike) else files
+
+
+def _corrections(labels: File | Sequence[File] | None, out: Location) -> Listing:
+    if not labels:
+        return Listing([], {}, [])
+    listing = list_images(_as_list(labels))
+    if any(frame.path.is_relative_to(absolute(out)) for frame in listing.frames):
+        raise DcrackError(f"The corrected labels lie in {out} itself. Choose another --out.")
+    return listing
 
 
 def _training(
@@ -178,77 +207,3 @@ def _with_pixel_sizes(
         images[at] = image.with_frames(own_frames)
         sized.append(own_sizes[0])
     return images, sized
-
-
-def _find_sections(
-    run: Run,
-    job: tasks.Job,
-    listing: Listing,
-    images: list[MaskedImage],
-    sizes: list[float],
-    excluded: list[int],
-    doubts: list[str],
-) -> None:
-    frames = [image.frame for image in images]
-    todo = [index for index in range(len(frames)) if not findings.has_findings(job.out, index)]
-    run(
-        "Finding particles",
-        [partial(tasks.examine, job, at, images[at], sizes[at]) for at in todo],
-    )
-    parts = [findings.read_table(job.out, index) for index in range(len(frames))]
-    with findings.abandoned_on_bad_input(job.out):
-        table = judge(parts, sizes, excluded)
-    overlays = _overlay_names(frames)
-    groups = [table[table["image_index"] == index] for index in range(len(frames))]
-    drawings = [
-        partial(tasks.draw, job, at, overlays[at], rows["number"].tolist(), captions(rows))
-        for at, rows in enumerate(groups)
-    ]
-    run("Drawing overlays", drawings)
-    with findings.abandoned_on_bad_input(job.out):
-        _check_any_kept(table, job)
-
-    def sections() -> Iterator[np.ndarray]:
-        for index, rows in enumerate(groups):
-            kept = np.flatnonzero(rows["reason"] == "").tolist()
-            yield from findings.read_found_sections(job.out, index, kept)
-
-    names = [frame.name for frame in frames]
-    columns = store_columns(table) | {
-        "image_name": names,
-        "image_pixel_size": sizes,
-        "image_read_as": [str(part["read_as"]) for part in parts],
-        "image_overlay": overlays,
-    }
-    attributes = {
-        "specks": sum(int(part["specks"]) for part in parts),
-        "min_diameter_um": job.smallest,
-        "passed_over": listing.passed_over,
-        "warnings": [
-            *doubts,
-            *(str(warning) for part in parts for warning in part.get("warnings", ())),
-            *cautions(table, images, sizes),
-        ],
-    }
-    findings.write_csv(job.out, csv_table(table, names))
-    write_store(job.out, sections(), columns, job.pixel_size, job.denoising, attributes)
-
-
-def _overlay_names(frames: Sequence[Frame]) -> list[str]:
-    digits = len(str(len(frames)))
-    stems = (re.sub(r"[^\w-]+", "-", frame.name.replace(frame.path.suffix, "")) for frame in frames)
-    return [
-        f"{findings.OVERLAYS}/{at:0{digits}}-{stem[-60:]}.png" for at, stem in enumerate(stems, 1)
-    ]
-
-
-def _check_any_kept(table: pd.DataFrame, job: tasks.Job) -> None:
-    if (table["reason"] == "").any():
-        return
-    counts = ", ".join(f"{count} {why}" for why, count in Counter(table["reason"]).items())
-    raise DcrackError(
-        f"There is no whole particle in the images ({counts or 'none at all'}) at a pixel size of "
-        f"{format_length(job.pixel_size)}. A particle must lie clear of the frame and be at least "
-        f"{format_length(job.smallest)} across. Look at {join(job.out, findings.OVERLAYS)}, and "
-        "check --phases, --pixel-size and --min-diameter."
-    )

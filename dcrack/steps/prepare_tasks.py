@@ -1,24 +1,32 @@
 """What the workers do for `prepare`. Each task leaves its result in the store."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from dcrack.descriptors.size_classes import equivalent_diameter
+from dcrack.images.corrections import corrected, label_file, label_image
 from dcrack.images.denoising import Denoising
 from dcrack.images.duplicates import SIGNATURE_SHAPE, signature
+from dcrack.images.kinds import is_one_grain
 from dcrack.images.listing import Frame
 from dcrack.images.masks import MaskedImage, segment_with_masks
 from dcrack.images.measures import Measures, measure
 from dcrack.images.morphology import crop, resample
-from dcrack.images.overlay import draw_overlay, make_preview
-from dcrack.images.particles import find_particles
+from dcrack.images.particles import Particle, find_particles
 from dcrack.images.phase_values import PhaseValues
+from dcrack.images.review import draw_overlay, make_preview
 from dcrack.images.segmenting import learn
+from dcrack.images.truncation import SIDES
+from dcrack.model.phases import SOLID
 from dcrack.store import findings
 from dcrack.store.files import join, write_whole
-from dcrack.store.sections import REASONS
+
+_FLAGS = ("is_truncated", "is_irregular", "is_trimmed", "is_grain", "is_measured")
+_NUMBERS = (*Measures._fields, "row", "column", "solid", "full_diameter", *SIDES)
+COLUMNS = (*_FLAGS, *_NUMBERS)
+"""What `examine` finds of each particle."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,8 @@ class Job:
     out: str
     pixel_size: float
     smallest: float
+    is_smallest_given: bool
+    """If not, rubble may raise it."""
     denoising: Denoising
 
 
@@ -35,48 +45,80 @@ def train(job: Job, image: Frame, strokes: Frame, phases: PhaseValues | None) ->
     findings.write_classifier(job.out, learn(image, strokes, phases))
 
 
-def examine(job: Job, index: int, image: MaskedImage, pixel_size: float) -> None:
+def examine(
+    job: Job, index: int, image: MaskedImage, pixel_size: float, correction: Frame | None
+) -> None:
     """Find, cut out and measure the particles of one image."""
     segmentation, picture, read_as = segment_with_masks(image, findings.read_classifier(job.out))
+    if correction:
+        segmentation = corrected(segmentation, correction, pixel_size)
+        read_as += f"; particles as in {correction.name}"
     found = list(find_particles(segmentation, pixel_size, job.smallest))
-    areas = np.array([particle.area for particle in found])
-    diameters = equivalent_diameter(areas) * pixel_size
+    if segmentation.cracks is not None and any(particle.is_trimmed for particle in found):
+        read_as += "; rims and gaps in the crack class left out"
     # Noise can leave thousands of specks, which are counted but get no number.
-    is_speck = diameters < job.smallest / 2
-    particles = [particle for particle, speck in zip(found, is_speck, strict=True) if not speck]
-    diameters = diameters[~is_speck]
+    speck_area = np.pi / 4 * (job.smallest / 2 / pixel_size) ** 2
+    particles = [particle for particle in found if particle.area >= speck_area]
+    specks = [particle for particle in found if particle.area < speck_area]
 
-    reasons, sections = [], {}
-    measures = np.full((len(particles), len(Measures._fields)), np.nan)
-    measures[:, Measures._fields.index("diameter")] = diameters
+    rows, sections = [], {}
     signatures = np.zeros((len(particles), *SIGNATURE_SHAPE), np.float32)
-    for row, particle in enumerate(particles):
+    for at, particle in enumerate(particles):
+        row = _place_and_size(particle, pixel_size)
         section = resample(particle.phases, job.pixel_size / pixel_size)
-        if particle.is_truncated:
-            reasons.append(REASONS["truncated"])
-        elif diameters[row] < job.smallest or not section.any():
-            reasons.append(REASONS["too_small"])
-        elif particle.is_irregular:
-            reasons.append(REASONS["irregular"])
-        else:
-            reasons.append("")
-            sections[row] = crop(section)
-            measures[row] = measure(sections[row], job.pixel_size, job.denoising)
-            signatures[row] = signature(sections[row])
-    centres = np.reshape([particle.centre for particle in particles], (-1, 2))
+        is_usable = not particle.is_irregular and (particle.completion or not particle.is_truncated)
+        row["is_measured"] = bool(
+            is_usable and row["full_diameter"] >= job.smallest and section.any()
+        )
+        if row["is_measured"]:
+            sections[at] = crop(section)
+            row |= measure(sections[at], job.pixel_size, job.denoising)._asdict()
+            signatures[at] = signature(sections[at])
+        rows.append(row)
     table = {
-        **dict(zip(Measures._fields, measures.T, strict=True)),
-        "row": centres[:, 0],
-        "column": centres[:, 1],
-        "reason": np.array(reasons, str),
-        "signature": signatures,
-        "specks": np.array(is_speck.sum()),
+        **{name: np.array([row[name] for row in rows], bool) for name in _FLAGS},
+        **{name: np.array([row.get(name, np.nan) for row in rows], float) for name in _NUMBERS},
+        "specks": np.array(len(specks)),
+        "solid_in_specks": np.array(sum(_solid_area(speck, pixel_size) for speck in specks)),
         "read_as": np.array(read_as),
         "warnings": np.array(segmentation.warnings, str),
     }
-    findings.write_findings(job.out, index, table, sections, make_preview(picture, particles))
+    arrays = {"signatures": signatures, "labels": label_image(particles, picture.shape)}
+    findings.write_findings(
+        job.out, index, table, sections, arrays, make_preview(picture, particles)
+    )
 
 
-def draw(job: Job, index: int, name: str, numbers: Sequence[int], reasons: Sequence[str]) -> None:
-    overlay = draw_overlay(findings.read_preview(job.out, index), numbers, reasons)
-    write_whole(join(job.out, name), overlay)
+def _place_and_size(particle: Particle, pixel_size: float) -> dict[str, float]:
+    """A truncated particle whose centre is seen has the place and full diameter of the whole."""
+    diameter = float(equivalent_diameter(np.array(particle.area))) * pixel_size
+    row = {
+        "row": particle.centre[0],
+        "column": particle.centre[1],
+        "diameter": diameter,
+        "full_diameter": diameter,
+        "solid": _solid_area(particle, pixel_size),
+        "is_truncated": particle.is_truncated,
+        "is_irregular": particle.is_irregular,
+        "is_trimmed": particle.is_trimmed,
+        "is_grain": is_one_grain(particle.phases),
+    }
+    if whole := particle.completion:
+        row["row"] = particle.box[0].start + whole.row
+        row["column"] = particle.box[1].start + whole.column
+        row["full_diameter"] = whole.diameter * pixel_size
+        row |= dict(zip(SIDES, whole.window, strict=True))
+    return row
+
+
+def _solid_area(particle: Particle, pixel_size: float) -> float:
+    return np.count_nonzero(particle.phases == SOLID) * pixel_size**2
+
+
+def draw(job: Job, index: int, name: str, rows: pd.DataFrame) -> None:
+    write_whole(join(job.out, name), draw_overlay(findings.read_preview(job.out, index), rows))
+
+
+def write_labels(job: Job, index: int, name: str, numbers: list[int]) -> None:
+    labels = findings.read_array(job.out, index, "labels")
+    write_whole(join(job.out, name), label_file(labels, numbers))

@@ -12,12 +12,13 @@ from fsspec.core import url_to_fs
 
 from dcrack.errors import DcrackError
 from dcrack.images.classifier import Classifier
-from dcrack.images.overlay import Preview
+from dcrack.images.review import Preview
 from dcrack.store.files import Location, absolute, exists, join, read_json, write_json, write_whole
 from dcrack.store.recipe import check_same_recipe
+from dcrack.store.sections import VERSION
 
-OVERLAYS = "overlays"
-TABLE = "sections.csv"
+OVERLAYS, LABELS = "overlays", "particles"
+TABLE, REVIEW = "sections.csv", "review.html"
 _WORK = "unfinished"
 _RECIPE = "recipe.json", "sections-recipe", 1
 _CLASSIFIER = "classifier.json", "classifier", 1
@@ -70,10 +71,15 @@ def write_findings(
     image: int,
     table: Mapping[str, np.ndarray],
     sections: Mapping[int, np.ndarray],
+    large: Mapping[str, np.ndarray],
     preview: Preview,
 ) -> None:
-    """`table` has a row for each particle, and `sections` the pixels of the whole ones by row."""
+    """`table` has a row for each particle, and `sections` the pixels of the usable ones by row.
+
+    The `large` arrays are read one at a time.
+    """
     arrays: dict[str, Any] = {
+        **large,
         **{f"table/{name}": column for name, column in table.items()},
         **{f"section/{row}": section for row, section in sections.items()},
         **{f"preview/{name}": array for name, array in vars(preview).items()},
@@ -85,6 +91,11 @@ def write_findings(
 
 def read_table(out: Location, image: int) -> dict[str, np.ndarray]:
     return _read_group(out, image, "table/")
+
+
+def read_array(out: Location, image: int, name: str) -> np.ndarray:
+    with _open_findings(out, image) as arrays:
+        return arrays[name]
 
 
 def read_preview(out: Location, image: int) -> Preview:
@@ -116,7 +127,8 @@ def write_csv(out: Location, table: pd.DataFrame) -> None:
 
 
 def _findings_file(out: Location, image: int) -> str:
-    return join(out, _WORK, f"{image}.npz")
+    # With the store's version in the name, what another release left is examined again.
+    return join(out, _WORK, f"{image}-v{VERSION}.npz")
 
 
 @contextmanager

@@ -13,11 +13,15 @@ import zarr
 from dcrack.descriptors.size_classes import size_class
 from dcrack.errors import DcrackError
 from dcrack.images.denoising import Denoising
+from dcrack.images.kinds import KINDS
 from dcrack.images.measures import Measures, measure
 from dcrack.images.morphology import crop
+from dcrack.images.observation import Observation
+from dcrack.images.rims import NO_RIM_REMOVAL, RimRemoval
+from dcrack.images.truncation import SIDES, Framing
 from dcrack.store.files import Location, absolute, check_stamp, exists, join, stamp
 
-KIND, VERSION = "sections", 1
+KIND, VERSION = "sections", 2
 REASONS = {
     "truncated": "truncated",
     "duplicates": "duplicate",
@@ -28,6 +32,7 @@ REASONS = {
 """Each count in the attributes, and the `dropped_reason` that it counts."""
 
 _CHUNK = 1 << 22
+_LAYOUT = ("start", "height", "width")
 
 # name: dimension, type, unit, meaning
 VARIABLES: dict[str, tuple[str, type, str | None, str]] = {
@@ -46,12 +51,27 @@ VARIABLES: dict[str, tuple[str, type, str | None, str]] = {
     "start": ("section", int, None, "where the section begins in `phases`"),
     "height": ("section", int, "pixel", "rows of the section"),
     "width": ("section", int, "pixel", "columns of the section"),
+    "cut_number": ("cut", int, None, "the particle's number in the overlays"),
+    "cut_image_index": ("cut", int, None, "index along `image`"),
+    "cut_row": ("cut", float, "pixel", "centre of the completed outline in its image"),
+    "cut_column": ("cut", float, "pixel", "centre of the completed outline in its image"),
+    "cut_full_diameter": ("cut", float, "um", "area-equivalent diameter of the completed outline"),
+    "cut_porosity": ("cut", float, "1", "crack area over the area that is seen"),
+    "cut_is_long": ("cut", bool, None, "whether what is seen is long-cracked"),
+    **{
+        f"cut_{side}": ("cut", float, "1", f"radii from the centre to the {side} cut, or infinity")
+        for side in SIDES
+    },
+    "cut_start": ("cut", int, None, "where the section begins in `cut_phases`"),
+    "cut_height": ("cut", int, "pixel", "rows of what is seen"),
+    "cut_width": ("cut", int, "pixel", "columns of what is seen"),
     "dropped_number": ("dropped", int, None, "the particle's number in the overlays"),
     "dropped_image_index": ("dropped", int, None, "index along `image`"),
     "dropped_row": ("dropped", float, "pixel", "centroid in its image"),
     "dropped_column": ("dropped", float, "pixel", "centroid in its image"),
     "dropped_diameter": ("dropped", float, "um", "area-equivalent diameter of what is seen"),
     "dropped_reason": ("dropped", str, None, ", ".join(REASONS.values())),
+    "dropped_kind": ("dropped", str, None, ", ".join(KINDS) + ", or empty where not known"),
     "dropped_duplicate_of": ("dropped", int, None, "number of the first sighting, or 0"),
     "image_name": ("image", str, None, "file name, and page of a stack"),
     "image_pixel_size": ("image", float, "um", "pixel size before resampling"),
@@ -83,8 +103,21 @@ class RawSections(Sequence[np.ndarray]):
 
 
 @dataclass(frozen=True)
+class CutSections:
+    """What is seen of the sections that the frame cuts, and whose centre it holds."""
+
+    raw: Sequence[np.ndarray]
+    is_long: np.ndarray
+    full_diameters: np.ndarray
+    windows: np.ndarray
+
+
+NO_CUT_SECTIONS = CutSections((), np.empty(0, bool), np.empty(0), np.empty((0, len(SIDES))))
+
+
+@dataclass(frozen=True)
 class MeasuredSections:
-    """What a calibration needs of the store. `raw` has not been denoised."""
+    """What a calibration needs of the store. `raw` holds the whole sections, not yet denoised."""
 
     pixel_size: float
     denoising: Denoising
@@ -93,6 +126,19 @@ class MeasuredSections:
     diameters: np.ndarray
     has_cracks: bool
     fingerprint: str
+    rim_removal: RimRemoval = NO_RIM_REMOVAL
+    smallest: float = 0.0
+    cut: CutSections = NO_CUT_SECTIONS
+
+    @property
+    def observation(self) -> Observation:
+        return Observation.like(self.pixel_size, self.denoising, self.rim_removal)
+
+    @property
+    def framing(self) -> Framing:
+        uncut = np.full((len(self.diameters), len(SIDES)), np.inf)
+        diameters = np.append(self.diameters, self.cut.full_diameters)
+        return Framing(self.smallest, diameters, np.vstack([uncut, self.cut.windows]))
 
 
 def is_finished(location: Location) -> bool:
@@ -102,7 +148,7 @@ def is_finished(location: Location) -> bool:
 
 
 def open_sections(location: Location) -> xr.Dataset:
-    """The store as a dataset. Only `phases`, which holds every pixel, is left on disk."""
+    """The store as a dataset. Only the pixels are left on disk."""
     if not exists(join(location, "zarr.json")):
         raise DcrackError(
             f"There is no finished store of sections at {location}. Check the path, or run "
@@ -112,26 +158,45 @@ def open_sections(location: Location) -> xr.Dataset:
         attributes = dict(zarr.open(absolute(location), mode="r").attrs)
     except ValueError as error:
         raise DcrackError(f"{location} is damaged ({error}). Prepare the images again.") from None
-    check_stamp(attributes, KIND, VERSION, location)
+    if attributes or is_finished(location):
+        check_stamp(attributes, KIND, VERSION, location)
     if not is_finished(location):
         raise DcrackError(f"{location} is unfinished. Repeat `dcrack prepare` to finish it.")
     dataset = xr.open_zarr(absolute(location), chunks=None)
-    for name in VARIABLES:
-        dataset[name].load()
+    for name, (dimension, *_) in VARIABLES.items():
+        if name in dataset:
+            dataset[name].load()
+        else:  # Version 1 has no cut sections, and does not know the kinds.
+            dataset[name] = _variable(name, [""] * dataset.sizes.get(dimension, 0))
+    dataset.attrs = {**_edge_corrected(dataset), **dataset.attrs}
     return dataset
 
 
 def read_sections(location: Location) -> MeasuredSections:
     dataset = open_sections(location)
-    layout = np.column_stack([dataset[name].values for name in ("start", "height", "width")])
+
+    def stacked(prefix: str, names: Sequence[str]) -> np.ndarray:
+        return np.column_stack([dataset[prefix + name].values for name in names])
+
+    def pixels(prefix: str) -> RawSections:
+        array = zarr.open_array(join(location, f"{prefix}phases"), mode="r")
+        return RawSections(array, stacked(prefix, _LAYOUT))
+
+    cut = NO_CUT_SECTIONS
+    if dataset.attrs["cut"]:
+        is_long, diameters = dataset["cut_is_long"].values, dataset["cut_full_diameter"].values
+        cut = CutSections(pixels("cut_"), is_long, diameters, stacked("cut_", SIDES))
     return MeasuredSections(
         pixel_size=dataset.attrs["pixel_size_um"],
         denoising=Denoising(*dataset.attrs["denoising_radii_um"]),
-        raw=RawSections(zarr.open_array(join(location, "phases"), mode="r"), layout),
+        raw=pixels(""),
         is_long=dataset["is_long"].values,
         diameters=dataset["diameter"].values,
         has_cracks=bool(dataset["crack_count"].any()),
         fingerprint=dataset.attrs["fingerprint"],
+        rim_removal=RimRemoval(*dataset.attrs.get("rim_removal_um", astuple(NO_RIM_REMOVAL))),
+        smallest=dataset.attrs.get("min_diameter_um", 0.0),
+        cut=cut,
     )
 
 
@@ -145,41 +210,49 @@ def write_sections(
     columns["number"] = np.arange(len(cropped)) + 1
     columns["image_index"] = np.full(len(cropped), -1)
     columns["row"] = columns["column"] = np.full(len(cropped), np.nan)
-    write_store(location, cropped, columns, pixel_size, denoising, {})
+    dataset = begin_store(location, cropped, (), columns, pixel_size, denoising, NO_RIM_REMOVAL, {})
+    finish_store(location, dataset)
 
 
-def write_store(
+def begin_store(
     location: Location,
-    images: Iterable[np.ndarray],
+    whole: Iterable[np.ndarray],
+    cut: Iterable[np.ndarray],
     columns: Mapping[str, Any],
     pixel_size: float,
     denoising: Denoising,
+    rim_removal: RimRemoval,
     attributes: Mapping[str, Any],
-) -> None:
-    """Write the sections one after another, then the tables. Absent tables are left empty."""
-    shapes, digest = _write_pixels(location, images)
-    sizes = shapes.prod(axis=1)
-    columns = {
-        **columns,
-        "size_class": size_class(columns["diameter"]),
-        "start": sizes.cumsum() - sizes,
-        "height": shapes[:, 0],
-        "width": shapes[:, 1],
-    }
+) -> xr.Dataset:
+    """Write the sections one after another, and return the tables. Absent ones are left empty."""
+    columns = {**columns, "size_class": size_class(columns["diameter"])}
+    content: list[Any] = [pixel_size, astuple(denoising), astuple(rim_removal)]
+    for prefix, images in (("", whole), ("cut_", cut)):
+        shapes, digest = _write_pixels(location, prefix, images)
+        sizes = shapes.prod(axis=1)
+        layout = (sizes.cumsum() - sizes, *shapes.T)
+        columns |= {prefix + name: values for name, values in zip(_LAYOUT, layout, strict=True)}
+        content += [digest, shapes.tolist()]
     dataset = xr.Dataset({name: _variable(name, columns.get(name, ())) for name in VARIABLES})
-    settings = repr((digest, shapes.tolist(), pixel_size, astuple(denoising)))
+    settings = repr([*content, attributes.get("min_diameter_um")])
     dataset.attrs = {
         **stamp(KIND, VERSION),
-        "sections": len(shapes),
+        "sections": dataset.sizes["section"],
         **{key: int((dataset["dropped_reason"] == why).sum()) for key, why in REASONS.items()},
         "short": int((~dataset["is_long"]).sum()),
         "long": int(dataset["is_long"].sum()),
         "pixel_size_um": pixel_size,
         "mean_section_porosity": float(dataset["porosity"].mean()),
+        **_edge_corrected(dataset),
         "denoising_radii_um": list(astuple(denoising)),
+        "rim_removal_um": list(astuple(rim_removal)),
         "fingerprint": hashlib.sha256(settings.encode()).hexdigest()[:16],
         **attributes,
     }
+    return dataset
+
+
+def finish_store(location: Location, dataset: xr.Dataset) -> None:
     with warnings.catch_warnings():
         # Consolidated metadata is written last and so marks a finished store. It also keeps
         # readers from listing the folder, where zarr would warn of the overlays and the CSV.
@@ -187,14 +260,26 @@ def write_store(
         dataset.to_zarr(absolute(location), mode="a", consolidated=True, zarr_format=3)
 
 
-def _write_pixels(location: Location, images: Iterable[np.ndarray]) -> tuple[np.ndarray, str]:
+def _edge_corrected(dataset: xr.Dataset) -> dict[str, float]:
+    """The number of cut sections, and the porosity of all material with them at their full size."""
+    porosities = np.append(dataset["porosity"], dataset["cut_porosity"])
+    areas = np.append(dataset["diameter"], dataset["cut_full_diameter"]) ** 2
+    return {
+        "cut": dataset.sizes["cut"],
+        "pooled_porosity": float(np.average(porosities, weights=areas)),
+    }
+
+
+def _write_pixels(
+    location: Location, prefix: str, images: Iterable[np.ndarray]
+) -> tuple[np.ndarray, str]:
     pixels = zarr.create_array(
         absolute(location),
-        name="phases",
+        name=f"{prefix}phases",
         shape=(0,),
         chunks=(_CHUNK // 8,),
         dtype=np.uint8,
-        dimension_names=["pixel"],
+        dimension_names=[f"{prefix}pixel"],
         attributes={"long_name": "all sections, row by row: 0 background, 1 solid, 2 crack"},
         overwrite=True,
     )
@@ -208,7 +293,7 @@ def _write_pixels(location: Location, images: Iterable[np.ndarray]) -> tuple[np.
             pending = bytearray()
     digest.update(pending)
     pixels.append(np.frombuffer(pending, np.uint8))
-    return np.array(shapes), digest.hexdigest()
+    return np.array(shapes, int).reshape(-1, 2), digest.hexdigest()
 
 
 def _variable(name: str, values: Any) -> xr.Variable:

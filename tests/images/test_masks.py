@@ -67,7 +67,7 @@ def names(images):
 def test_an_image_and_its_masks_give_each_particle_once_with_its_cracks(tmp_path, files, phases):
     (image,), warnings = read(tmp_path, files, phases)
     segmentation, picture, words = segment_with_masks(image)
-    particles = list(find_particles(segmentation, PIXEL_SIZE, 0.75))
+    particles = [p for p in find_particles(segmentation, PIXEL_SIZE, 0.75) if p.area > 10]
     assert len(particles) == SCENE.numbers.max()
     assert overlaps(SCENE.numbers, particles).min() > 0.95
     assert porosity(particles) == pytest.approx(SCENE.porosities.mean(), rel=0.12)

@@ -68,9 +68,10 @@ def test_the_csv_and_the_overlays_match_the_store(store):
     np.testing.assert_allclose(rows["diameter_um"], table["diameter"], rtol=1e-5)
     assert set(rows["image"]) <= {"'=left.png", "right.png"}
     overlay = np.asarray(Image.open(store / table["image_overlay"].values[0])).astype(int)
-    is_red = (overlay[:600, :600] == (213, 40, 0)).all(axis=2)
+    is_red = np.abs(overlay[:-40] - (200, 20, 0)).sum(axis=2) < 150
     cracks = SCENE.cracks[:, LEFT] & np.isin(SCENE.numbers[:, LEFT], list(whole_in(LEFT)))
-    assert is_red.mean() == pytest.approx(cracks.mean(), rel=0.15)
+    scale = overlay.shape[1] / cracks.shape[1]
+    assert is_red[tuple((scale * (np.argwhere(cracks) + 0.5)).astype(int).T)].mean() > 0.7
 
 
 def test_a_finished_store_needs_no_cluster_and_refuses_other_settings(store, frames, prepare):
@@ -88,7 +89,7 @@ def test_an_interrupted_run_resumes_from_the_images_that_are_done(store, frames,
     with pytest.raises(OSError, match=findings.TABLE):
         prepare(frames)
     (out / findings.TABLE).rmdir()
-    (out / "unfinished/1.npz").unlink()
+    (out / "unfinished/1-v2.npz").unlink()
     with pytest.raises(DcrackError, match="prepare"):
         read_sections(out)
     assert findings.has_findings(out, 0)

@@ -59,7 +59,7 @@ def test_a_missing_unfinished_or_newer_store_is_refused(tmp_path):
     root = json.loads((tmp_path / "zarr.json").read_text())
     for change, cause in [
         ({"consolidated_metadata": None}, "unfinished"),
-        ({"attributes": root["attributes"] | {"format_version": 2}}, "Upgrade"),
+        ({"attributes": root["attributes"] | {"format_version": 3}}, "Upgrade"),
         ({"attributes": {"format": "dcrack-library"}}, "not in dcrack's sections format"),
     ]:
         (tmp_path / "zarr.json").write_text(json.dumps(root | change))

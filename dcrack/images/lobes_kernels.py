@@ -1,4 +1,4 @@
-"""Flooding, for `separation`. Images come flattened, with a border of zeros one pixel wide."""
+"""Flooding, for `lobes`. Images come flattened, with a border of zeros one pixel wide."""
 
 from typing import Any
 

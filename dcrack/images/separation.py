@@ -70,10 +70,10 @@ def separate(
     if cracks is not None and in_clusters.sum() <= _MOST_IN_CLUSTERS * coarse.sum():
         return Parts.given(enlarge_labels(_rejoined(lobes, evidence, stride, radius), body, stride))
     loose = _loose_grains(solid, pixel_size)
-    if (in_clusters & loose[::stride, ::stride]).sum() <= _MOST_RUBBLE * coarse.sum():
-        return _with_shattered(_traced(evidence, solid, radius, pixel_size), lobes, stride)
-    evidence[loose] = LOOSE
-    return _traced(evidence, solid, radius, pixel_size)
+    if (in_clusters & loose[::stride, ::stride]).sum() > _MOST_RUBBLE * coarse.sum():
+        evidence[loose] = LOOSE
+    traced = _traced(evidence, solid, radius, pixel_size)
+    return _with_shattered(traced, lobes, stride, max(_USUAL_CRACK / pixel_size / stride, 1.5))
 
 
 def with_rubble(particles: Parts, solid: np.ndarray, pixel_size: float) -> Parts:
@@ -106,9 +106,9 @@ def _rejoined(lobes: np.ndarray, evidence: np.ndarray, stride: int, radius: floa
     return lobes
 
 
-def _with_shattered(parts: Parts, lobes: np.ndarray, stride: int) -> Parts:
+def _with_shattered(parts: Parts, lobes: np.ndarray, stride: int, gap: float) -> Parts:
     """Join the pieces in each lobe that is as elliptic as the largest of them alone."""
-    pieces = spread_labels(parts.labels[::stride, ::stride], lobes > 0)
+    pieces = parts.labels[::stride, ::stride]
     costs, is_particle = parts.costs.copy(), parts.is_particle.copy()
     owners = np.arange(len(costs), dtype=np.int32)
     areas = np.bincount(pieces.ravel(), minlength=len(costs))
@@ -118,8 +118,11 @@ def _with_shattered(parts: Parts, lobes: np.ndarray, stride: int) -> Parts:
         members = np.flatnonzero(held[1:] > areas[1:] / 2) + 1
         if len(members) > 1:
             largest = members[held[members].argmax()]
-            alone = ellipse_misfit(pieces[box] == largest) + _ELLIPTIC / 10
-            if ellipse_misfit(lobe) < (alone if costs[largest] < CONVINCING else _ELLIPTIC):
+            alone, joined = (
+                ellipse_misfit(fill_holes(close(np.isin(pieces[box], some), gap)))
+                for some in (largest, members)
+            )
+            if joined < (alone + _ELLIPTIC / 10 if costs[largest] < CONVINCING else _ELLIPTIC):
                 owners[members], is_particle[largest] = largest, True
                 costs[largest] = min(costs[largest], CONVINCING)
     return Parts(owners[parts.labels], costs, is_particle)

@@ -48,7 +48,9 @@ def test_gaps_are_cracks_without_a_crack_class(seed, cracked):
     truth = scene(seed, cracked=cracked)
     particles = particles_of(truth.solid)
     assert len(particles) == truth.numbers.max()
-    assert overlaps(truth.numbers, particles).min() > 0.93
+    shares = overlaps(truth.numbers, particles)
+    assert shares.mean() > 0.96
+    assert shares.min() > 0.88  # A loose grain at a contact may be either particle's.
     assert porosity(particles) == pytest.approx(truth.porosities.mean(), rel=0.1)
 
 

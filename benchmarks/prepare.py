@@ -1,6 +1,6 @@
-"""`prepare` on a folder of segmented images with a truth.json: counts, scaling, grey renderings.
+"""`prepare` on a folder of segmented images with a truth.json: counts, scaling and hard cases.
 
-python -m benchmarks.prepare [FOLDER] [--only counts|scaling|grey]
+python -m benchmarks.prepare [FOLDER] [--only counts|scaling|grey|crowded|strips]
 """
 
 import argparse
@@ -17,7 +17,9 @@ import dcrack
 from dcrack.cluster.connect import connect
 from dcrack.images import grey
 from dcrack.images.particles import Segmentation, find_particles
-from tests.images.scenes import overlaps, porosity, render
+from dcrack.model.sizes import SizeDistribution
+from dcrack.store.sections import read_sections
+from tests.images.scenes import Scene, crowded, overlaps, porosity, render
 
 RENDERINGS = {
     "blur 1, noise 10, shading 20%, edges +35": {},
@@ -117,8 +119,65 @@ def renderings(files, truth):
         )
 
 
+def prepared(images, pixel_size, client, phases="solid=128,crack=0"):
+    """The table of sections, and the full diameters of all that are used."""
+    with tempfile.TemporaryDirectory() as folder:
+        for number, image in enumerate(images):
+            Image.fromarray(image).save(Path(folder, f"{number}.png"))
+        files, out = sorted(Path(folder).iterdir()), Path(folder, "out")
+        table = dcrack.prepare(files, out=out, pixel_size=pixel_size, phases=phases, cluster=client)
+        return table, read_sections(out).framing.diameters
+
+
+def crowding(files, truth):
+    """Two frames with rubble, gaps and rims added, against the same frames without."""
+    pixel_size = truth["pixel_size_um"]
+    clean = [np.asarray(Image.open(file)) for file in files[:2]]
+    scenes = [Scene((image != 255).astype(int), image == 0) for image in clean]
+    grain = 0.2 / pixel_size, 0.6 / pixel_size
+
+    def large(images, *phases):
+        table = prepared(images, pixel_size, client, *phases)[0]
+        diameters, porosities = table["diameter"].values, table["porosity"].values
+        is_large = diameters > 2.5
+        return is_large.sum(), np.average(porosities, weights=is_large * diameters**2)
+
+    with connect(None, 2) as client:
+        count, porosity = large(clean)
+        for rubble, gap in ((0.15, 0.1), (0.4, 0.2), (0.4, 0.4)):
+            images = [crowded(each, 0, rubble, gap / 2 / pixel_size, 2, grain) for each in scenes]
+            for phases in ("solid=128,crack=0", "solid=128"):
+                found = large(images, phases)
+                print(
+                    f"rubble {rubble:.0%}, gaps under {gap} µm, {phases}: {found[0]} of {count} "
+                    f"sections over 2.5 µm, porosity {found[1] / porosity:.3f} of the clean one"
+                )
+
+
+def strips(files, truth):
+    """The frames cut into strips 12 µm high, against the whole frames."""
+    pixel_size = truth["pixel_size_um"]
+    height = round(12 / pixel_size)
+    frames = [np.asarray(Image.open(file)) for file in files]
+    cut = [f[top : top + height] for f in frames for top in range(0, len(f) - height + 1, height)]
+    with connect(None, 2) as client:
+        for name, images in (("frames", frames), ("strips", cut)):
+            table, diameters = prepared(images, pixel_size, client)
+            print(
+                f"{name}: the mean particle volume is that of {mean_volume_diameter(diameters):.2f}"
+                f" µm, or {mean_volume_diameter(table['diameter'].values):.2f} µm by the whole "
+                f"sections alone; pooled porosity {table.attrs['pooled_porosity']:.2%}"
+            )
+
+
+def mean_volume_diameter(sections):
+    sizes = SizeDistribution.from_sections(sections)
+    return np.cbrt(np.mean([sizes.quantile((at + 0.5) / 1000) ** 3 for at in range(1000)]))
+
+
 if __name__ == "__main__":
     parts = {"counts": counts, "scaling": scaling, "grey": renderings}
+    parts |= {"crowded": crowding, "strips": strips}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path("../shared/data/known"))
     parser.add_argument("--only", choices=parts)

@@ -32,11 +32,14 @@ def rubble_limit(diameters: np.ndarray) -> float:
         return 0.0
     rising = np.sort(diameters)
     typical = rising[np.searchsorted(np.cumsum(rising**2), np.sum(rising**2) / 2)]
+    tail = 0.0
     for high in _LARGEST_RUBBLE / _SIZE_STEP ** np.arange(12):
         low = high / _SIZE_STEP
         caps = np.sum((high**2 - low**2) / 2 / rising[rising >= high] ** 2)
-        if high < 0.45 * typical and np.sum((low <= rising) & (rising < high)) > 3 * caps + 6:
-            return float(f"{high:.2g}")
+        excess = (np.sum((low <= rising) & (rising < high)) - 3 * caps) * (high < 0.45 * typical)
+        if excess > 6:
+            return float(f"{tail or high:.2g}")
+        tail = high if excess > 1 else 0.0  # Too few to prove rubble, but its coarse end.
     return 0.0
 
 

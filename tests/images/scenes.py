@@ -64,6 +64,31 @@ def scene(seed=0, shape=(400, 560), count=9, radii=(25, 65), cracked=0.15, width
     return Scene(numbers, near & (numbers > 0))
 
 
+def crowded(truth, seed=0, rubble=0.3, gap=3, rim=1, grain=(5, 13)):
+    """As a real segmentation shows a scene: with loose grains, and gaps and rims as cracks.
+
+    The grains are tried until they fill the share `rubble` of the space between the particles.
+    """
+    rng = np.random.default_rng(seed)
+    particles, loose = truth.numbers > 0, np.zeros(truth.numbers.shape, bool)
+    taken = ndimage.binary_dilation(particles)
+    wanted = rubble * np.count_nonzero(~particles)
+    for _ in range(20_000):
+        centre, radii, angle = (
+            rng.uniform(0, loose.shape),
+            rng.uniform(*grain, 2),
+            rng.uniform(0, 3),
+        )
+        pixels = ellipse(*centre, *radii, loose.shape, angle)
+        if not taken[pixels].any():
+            loose[pixels] = taken[ellipse(*centre, *radii + 1, loose.shape, angle)] = True
+            if (wanted := wanted - len(pixels[0])) < 0:
+                break
+    distances = ndimage.distance_transform_edt(~(particles | loose))
+    filled = (ndimage.distance_transform_edt(distances <= gap) > gap) | (distances <= rim)
+    return np.select([truth.solid | loose, filled], [128, 0], 255).astype(np.uint8)
+
+
 def render(image, seed=0, levels=(170, 60, 35), blur=1.0, noise=10, shading=0.2, edges=35):
     """A micrograph of a label image. `levels` are those of solid, background and crack."""
     solid = (image == 128).astype(np.float32)

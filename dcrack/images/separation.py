@@ -157,7 +157,7 @@ def _are_particles(parts: Parts, pixel_size: float) -> np.ndarray:
     """Rubble that is too small to trace may be a particle, and a small curve may be none.
 
     Chance finds curves of a few grains in heaps and in larger particles, but these run through
-    far more solid than the outlines of the large particles do.
+    far more solid than the outlines of the large particles do, or stay dear.
     """
     count = len(parts.costs)
     ours, theirs = neighbour_pairs(parts.labels)
@@ -168,7 +168,7 @@ def _are_particles(parts: Parts, pixel_size: float) -> np.ndarray:
     usual = np.median(contact[is_large]) if is_large.any() else 0.1
     is_free = contact < 2 * usual + np.where(parts.costs < CONVINCING, 0.2, 0.1)
     is_small = diameters < 2.5 * max(_SMALLEST_TRACED, _SMALLEST_TRACED_IN_PIXELS * pixel_size)
-    return is_large | (is_free & (parts.is_particle | is_small))
+    return is_large | (is_free & np.where(parts.is_particle, parts.costs < SURE, is_small))
 
 
 def _solid_within(curves: list[Curve], solid: np.ndarray) -> np.ndarray:

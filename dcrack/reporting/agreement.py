@@ -42,7 +42,7 @@ class Matching:
         edges = group_edges(measured)
         measured_groups = group_of(measured, edges)
         # Sections below the smallest measured one would have been dropped from the images.
-        groups = np.where(simulated >= 0.9 * measured.min(), group_of(simulated, edges), -1)
+        groups = np.where(simulated >= 0.98 * measured.min(), group_of(simulated, edges), -1)
         for group in range(len(edges) - 1):
             if len(set(particles[groups == group])) < _FEWEST_PARTICLES:
                 groups[groups == group] = measured_groups[measured_groups == group] = -1

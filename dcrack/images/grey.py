@@ -1,25 +1,34 @@
 """Finding the solid in a grey image, with no training."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 from skimage.filters import threshold_otsu
 
-from dcrack.images.annotations import (
+from dcrack.images.annotations import remove_from_grey
+from dcrack.images.margins import (
+    find_data_bars,
+    find_edge_artefacts,
     find_padding,
-    find_scale_bar,
-    paint_over,
     rows_above_data_bar,
 )
-from dcrack.images.margins import Bands, find_edge_artefacts
+from dcrack.images.milling import find_caps, remove_curtaining
 from dcrack.images.morphology import close, depth, thumbnail, thumbnail_stride
 from dcrack.images.phase_values import roundness
+from dcrack.images.removal import Removal
+from dcrack.images.ridges import Ridges, find_ridges, wall_share
 
 _THUMBNAIL = 300_000
 _SIGMAS = (0.6, 0.9, 1.3, 1.9, 2.8)
-_FAINTEST_CRACK = 0.25
-"""As a share of the contrast between solid and background. Grains differ by less."""
+_RIDGE_SIGMA = 1.0
+_DEEP = 0.25
+"""A share of the contrast between solid and background that grains do not differ by."""
+_AT_THE_LIMIT = (
+    "has cracks at the limit of what its noise and grain contrast let be seen, so its porosity is "
+    "probably too low. Check the overlay, and take the image with less noise or more contrast."
+)
 
 
 @dataclass(frozen=True)
@@ -27,48 +36,130 @@ class Micrograph:
     """A grey image without annotations and shading: its dark phase is at 0, its bright at 1."""
 
     image: np.ndarray
-    outside: np.ndarray
-    steps: tuple[str, ...]
-    edges: Bands
+    removal: Removal
+    was_curtained: bool = False
+
+
+class Solid(NamedTuple):
+    mask: np.ndarray
+    """Without the cracks."""
+    words: str
+    doubt: str
+    """A sentence that follows the image's name, or nothing."""
 
 
 def clean(grey: np.ndarray) -> Micrograph:
     rows = rows_above_data_bar(grey)
-    image = grey[:rows].copy()
-    outside, bar = find_padding(image), find_scale_bar(image)
-    edges = find_edge_artefacts(image)
-    bar &= ~(outside | edges.mask)
+    image = grey[:rows]
+    removal = Removal(find_padding(image))
     steps = {
         f"data bar of {len(grey) - rows} rows cropped": rows < len(grey),
-        "padding left out": outside.any(),
-        "scale bar painted over": bar.any(),
+        "padding left out": removal.outside.any(),
     }
-    if bar.any():
-        outside |= paint_over(image, bar)
-    done = tuple(step for step, is_done in steps.items() if is_done)
-    outside |= edges.mask
-    return Micrograph(_even_out(image, outside), outside, done, edges)
+    removal.steps += [step for step, is_done in steps.items() if is_done]
+    removal.add_data_bars(find_data_bars(image))
+    removal.add_edges(find_edge_artefacts(image))
+    image, annotations = remove_from_grey(image)
+    removal.add_annotations(annotations)
+    removal.add_caps(find_caps(image))
+    if removal.outside.all():
+        return Micrograph(np.zeros_like(image), removal)
+    image, is_curtained = remove_curtaining(image, removal.outside)
+    if is_curtained:
+        removal.add_curtaining()
+    return Micrograph(_even_out(image, removal.outside), removal, is_curtained)
 
 
-def find_solid(micrograph: Micrograph) -> tuple[np.ndarray, bool]:
-    """The solid without its cracks, and whether it is the brighter phase."""
-    image, inside = micrograph.image, ~micrograph.outside
-    bright = _shrink(image) > 0.5
-    seen = thumbnail(inside, _THUMBNAIL)
-    # Electrons and X-rays show the oxide bright, so only clearly rounder dark shapes overrule.
-    is_bright = roundness(~bright & seen) < roundness(bright & seen) + 0.3
-    core = ndimage.binary_erosion((bright == is_bright) & seen, iterations=2)
+def find_solid(micrograph: Micrograph) -> Solid:
+    image, inside = micrograph.image, ~micrograph.removal.outside
+    small, seen = _shrink(image), thumbnail(inside, _THUMBNAIL)
+    is_bright = _is_solid_bright(small, seen)
+    words = f"{'bright' if is_bright else 'dark'} particles"
+    core = ndimage.binary_erosion(((small > 0.5) == is_bright) & seen, iterations=2)
     if not core.any():
-        return np.zeros(image.shape, bool), is_bright
+        return Solid(np.zeros(image.shape, bool), words, "")
     deficit, sigma, noise = _smooth(1 - image if is_bright else image, core)
     body = _body(deficit, noise) & inside
     glow = _edge_glow(deficit, body)
-    if not is_bright and _has_dark_cracks(thumbnail(deficit, _THUMBNAIL)[core]):
-        return body & ~_cracks(-deficit, body, sigma, noise, glow=0)[0], is_bright
-    cracks, peak = _cracks(deficit, body, sigma, noise, glow * is_bright)
-    # The body ends halfway to the background's level, which is too soon at a crack that is darker.
-    body = close(body, 2 + sigma) | (peak > 1.3 + 2 * noise)
-    return body & inside & ~cracks, is_bright
+    if not is_bright and _has_dark_cracks(_within(deficit, body)):
+        cracks, peak = _cracks(-deficit, body, sigma, noise, glow=0)
+    else:
+        cracks, peak = _cracks(deficit, body, sigma, noise, glow * is_bright)
+        # The body ends halfway to the background's level, too soon at a crack that is darker.
+        body = (close(body, 2 + sigma) | (peak > 1.3 + 2 * noise)) & inside
+        if not is_bright:
+            voids = ndimage.binary_propagation(deficit < -1 - 2 * noise, mask=deficit < -0.5)
+            cracks |= ndimage.binary_dilation(voids, iterations=2)
+    ridges = _faint_and_bright(deficit, body, cracks, body & (peak < 0.5), is_bright, glow > 0.02)
+    found = _credible(ridges, body, cracks, micrograph.was_curtained)
+    for each in found.values():
+        cracks |= each.mask
+    words += f" with {' and '.join(found)} cracks" * bool(found)
+    is_at_limit = any(each.is_at_limit for each in found.values())
+    return Solid(body & ~cracks, words, _AT_THE_LIMIT * is_at_limit)
+
+
+def _is_solid_bright(small: np.ndarray, seen: np.ndarray) -> bool:
+    """Electrons and X-rays show the oxide bright, so it takes clear signs to overrule that."""
+    bright, dark = (small > 0.5) & seen, (small <= 0.5) & seen
+    bright_roundness = roundness(bright)
+    if bright.any() and dark.sum() > 2 * bright.sum() and bright_roundness < 0.25:
+        # A bright filling is a thin web, or leaves voids that are far darker than the dark phase.
+        voids = ndimage.binary_erosion((small < -0.7) & seen, iterations=2)
+        if depth(bright)[bright].mean() < 2 or voids.mean() > 0.002:
+            return False
+    return roundness(dark) < bright_roundness + 0.3
+
+
+def _faint_and_bright(
+    deficit: np.ndarray,
+    body: np.ndarray,
+    cracks: np.ndarray,
+    shallow: np.ndarray,
+    is_bright: bool,
+    glows: bool,
+) -> dict[str, Ridges]:
+    """The lines that lean toward the background's level, and those that lean away from it."""
+    blur = float(np.hypot(_blur(deficit, body), _RIDGE_SIGMA))
+    deficit = ndimage.gaussian_filter(deficit, _RIDGE_SIGMA, truncate=3)
+    toward = find_ridges(deficit, shallow if is_bright else body, blur)
+    # Where outlines glow, so do the walls of cracks.
+    margin = 3 + 2 * blur if glows or not is_bright else 1 + blur
+    away = find_ridges(-deficit, depth(body & ~cracks & ~toward.mask) > margin, blur)
+    return {"faint": toward, "bright": away} if is_bright else {"faint": away, "bright": toward}
+
+
+def _credible(
+    ridges: dict[str, Ridges], body: np.ndarray, cracks: np.ndarray, was_curtained: bool
+) -> dict[str, Ridges]:
+    """A few lines turn up in any solid. Doubtful ones count only if many cracks are such."""
+    every_crack = np.logical_or.reduce([cracks, ~body, *(each.mask for each in ridges.values())])
+    sample = _within(every_crack, body)
+    crack_share = sample.sum() / max(sample.size, 1)
+    credible = {}
+    for kind, each in ridges.items():
+        least_share = 0.4 if each.is_at_limit or was_curtained else 0.1
+        if each.mask.sum() > max(0.002, least_share * crack_share) * body.sum():
+            credible[kind] = each
+    return credible
+
+
+def _blur(image: np.ndarray, body: np.ndarray) -> float:
+    """The image's blur as a sigma in pixels, from how much more blur flattens the outlines."""
+    middle = _middle(body)
+    outline = body[middle] & ~ndimage.binary_erosion(body[middle], border_value=1)
+    if not outline.any():
+        return 1.0
+    sharp, soft = (
+        ndimage.maximum_filter(ndimage.gaussian_gradient_magnitude(image[middle], sigma), 3)
+        for sigma in (1, 2)
+    )
+    ratio = np.clip(np.median(sharp[outline] / (soft[outline] + 1e-6)), 1.1, 1.8) ** 2
+    return float(np.sqrt((4 - ratio) / (ratio - 1)))
+
+
+def _middle(image: np.ndarray) -> tuple[slice, ...]:
+    return tuple(slice(max(0, size // 2 - 700), size // 2 + 700) for size in image.shape)
 
 
 def _shrink(image: np.ndarray) -> np.ndarray:
@@ -82,6 +173,7 @@ def _even_out(image: np.ndarray, outside: np.ndarray) -> np.ndarray:
     small, seen = _shrink(image), ~thumbnail(outside, _THUMBNAIL)
     if np.ptp(small[seen]) == 0:
         return np.zeros_like(image)
+    seen &= ~_outliers(small, seen)
     residual = small - _surface(small, seen, 1)
     bright = residual > threshold_otsu(residual[seen])
     for degree in (1, 1, 2, 2, 2, 2):
@@ -97,6 +189,22 @@ def _even_out(image: np.ndarray, outside: np.ndarray) -> np.ndarray:
     contrast = np.maximum(high - low, 0.3 * np.median(np.abs(high - low)))
     stride = thumbnail_stride(image, _THUMBNAIL)
     return (image - _enlarge(low, stride, image.shape)) / _enlarge(contrast, stride, image.shape)
+
+
+def _outliers(small: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Patches far beyond both phases, such as the voids in a filling and their charging walls."""
+    values = small[seen]
+    threshold = threshold_otsu(values)
+    rest = values[values > threshold]
+    if rest.size > 0.9 * values.size:  # Voids may have passed for the dark phase.
+        is_filling = rest > threshold_otsu(rest)
+        quartiles = np.percentile(rest[~is_filling], [25, 50, 75])
+        is_apart = np.quantile(rest, 0.95) - quartiles[1] > 5 * (quartiles[2] - quartiles[0])
+        if is_apart and 0.05 < is_filling.mean() < 0.5:
+            threshold = threshold_otsu(rest)
+    low, high = np.median(values[values <= threshold]), np.median(values[values > threshold])
+    cores = ndimage.binary_erosion(np.abs(small - (low + high) / 2) > 1.5 * (high - low), iterations=2)
+    return ndimage.binary_dilation(cores, iterations=4)
 
 
 def _surface(image: np.ndarray, mask: np.ndarray, degree: int) -> np.ndarray:
@@ -149,14 +257,20 @@ def _body(deficit: np.ndarray, noise: float) -> np.ndarray:
     return reaches_solid[patches]
 
 
+def _within(image: np.ndarray, body: np.ndarray) -> np.ndarray:
+    """A sample of the values inside the particles, their cracks included."""
+    interior = ndimage.binary_erosion(close(thumbnail(body, _THUMBNAIL), 3), iterations=4)
+    return thumbnail(image, _THUMBNAIL)[interior]
+
+
 def _has_dark_cracks(deficit: np.ndarray) -> bool:
     """Whether a solid that is darker than its background holds gaps that are darker still."""
-    return bool(np.mean(deficit < -0.5) > np.mean(deficit > 0.5))
+    return bool(np.sum(deficit < -0.5) > 2 * np.sum(deficit > 0.5))
 
 
 def _edge_glow(deficit: np.ndarray, body: np.ndarray) -> float:
     """How much brighter the solid is along its edges, where more electrons escape."""
-    middle = tuple(slice(max(0, size // 2 - 700), size // 2 + 700) for size in body.shape)
+    middle = _middle(body)
     layers = np.minimum(depth(body[middle]), 9).astype(int)
     counts = np.bincount(layers.ravel(), minlength=10)
     means = np.bincount(layers.ravel(), deficit[middle].ravel(), 10) / np.maximum(counts, 1)
@@ -166,20 +280,13 @@ def _edge_glow(deficit: np.ndarray, body: np.ndarray) -> float:
 def _cracks(
     deficit: np.ndarray, body: np.ndarray, sigma: float, noise: float, glow: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where the image is as dark as a crack's wall, and the darkest level near each pixel.
-
-    Blur makes a thin crack shallow. If its middle reaches the share p of the full contrast, its
-    walls lie at erf(2 erfinv(p)) / 2 of it, which for a wide crack is the usual half.
-    """
+    """Where the image is as dark as a crack's wall, and the darkest level near each pixel."""
     peak = ndimage.maximum_filter(deficit, 2 * round(2 + 1.5 * sigma) + 1)
-    faintest = max(_FAINTEST_CRACK, 4.5 * noise)
-    interior = ndimage.binary_erosion(close(thumbnail(body, _THUMBNAIL), 3), iterations=4)
-    within = thumbnail(deficit, _THUMBNAIL)[interior]
+    faintest = max(_DEEP, 4.5 * noise)
+    within = _within(deficit, body)
     deep = within[within > faintest]
     full = glow + (max(0.6, np.percentile(deep, 92) - noise / 2) if deep.size > 20 else 1.0)
-    shares = np.linspace(0, 1, 33)
-    walls = special.erf(2 * special.erfinv(shares)) / 2
     cracks = peak > faintest
-    wall = np.interp((peak[cracks] + glow) / full, shares, walls) * full - glow
+    wall = wall_share((peak[cracks] + glow) / full) * full - glow
     cracks[cracks] = deficit[cracks] > np.maximum(wall, 2.5 * noise)
     return cracks, peak

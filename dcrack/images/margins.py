@@ -1,4 +1,4 @@
-"""Edge artefacts: the lines along a side of an image that stitching or a network has made up.
+"""What lies along the sides of an image and is no specimen: data bars, padding, made-up lines.
 
 Each test looks at the top of an image, which is turned so that every side comes on top once.
 """
@@ -10,6 +10,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull
+
+from dcrack.images.morphology import convexity, rim
 
 SIDES = ("top", "right", "bottom", "left")
 
@@ -33,6 +35,8 @@ class Bands:
         return bool(self.widths)
 
     def __str__(self) -> str:
+        if len(self.widths) == len(SIDES):
+            return f"up to {max(self.widths.values())} pixels all round"
         return " and ".join(
             f"up to {width} {'row' if side in SIDES[::2] else 'column'}{'s' * (width > 1)} "
             f"at the {side}"
@@ -44,7 +48,7 @@ def along_sides(depths_of: Callable[..., np.ndarray], *images: np.ndarray) -> Ba
     """`depths_of` takes the turned images, and gives the band's depth in each column."""
     mask, widths = np.zeros(images[0].shape, bool), {}
     for turns, side in enumerate(SIDES if min(mask.shape) >= _SMALLEST_IMAGE else ()):
-        depths = depths_of(*(np.rot90(image, turns) for image in images))
+        depths = np.ceil(depths_of(*(np.rot90(image, turns) for image in images)))
         if rows := int(depths.max()):
             np.rot90(mask, turns)[:rows] |= np.arange(rows)[:, None] < depths
             widths[side] = rows
@@ -54,6 +58,53 @@ def along_sides(depths_of: Callable[..., np.ndarray], *images: np.ndarray) -> Ba
 def find_edge_artefacts(image: np.ndarray, solid: np.ndarray | None = None) -> Bands:
     """Padding, and lines that are smeared, repeated or foreign. A grey image has no `solid`."""
     return along_sides(_artefact_depths, image, *([] if solid is None else [solid]))
+
+
+def find_padding(image: np.ndarray) -> np.ndarray:
+    """The constant margin round a grey image's field of view, which may be round."""
+    nothing = np.zeros(image.shape, bool)
+    edge = rim(image)
+    values, counts = np.unique(edge[1:][edge[1:] == edge[:-1]], return_counts=True)
+    if counts.max(initial=0) < 0.03 * edge.size:
+        return nothing
+    filler = values[counts.argmax()]
+    is_filler = image == filler
+    labels, count = ndimage.label(ndimage.minimum_filter(is_filler, 7))
+    at_edge = np.isin(np.arange(count + 1), rim(labels)) & (np.bincount(labels.ravel()) >= 200)
+    at_edge[0] = False
+    # Wider than what was eroded, since compression and interpolation fray the margin.
+    padding = ndimage.maximum_filter(at_edge[labels], 17)
+    field = ~padding
+    # A background that is clipped to black or white is constant too, but it runs on into the field.
+    if field.mean() < 0.5 or is_filler[field].mean() > 0.05 or convexity(field) < 0.93:
+        return nothing
+    # Nor is a level stretch of a noise-free background set off from what surrounds it.
+    steps = np.abs(image[padding & ~is_filler] - filler)
+    return padding if steps.size and np.median(steps) > 0.015 * np.ptp(image) else nothing
+
+
+def rows_above_data_bar(image: np.ndarray) -> int:
+    """A data bar starts with a sharp, level edge and is mostly one colour, unlike any specimen."""
+    first = max(1, int(0.7 * len(image)))
+    tolerance = 0.01 * np.ptp(image)
+    band = image[first - 1 :]
+    fill = np.median(band, axis=1, keepdims=True)
+    evenness = np.mean(np.abs(band - fill) <= tolerance, axis=1)
+    for row in np.flatnonzero(evenness[1:-4] > 0.9) + 1:
+        is_edge = np.mean(np.abs(band[row - 1] - fill[row]) <= tolerance) < 0.5
+        if is_edge and np.mean(np.abs(band[row:] - np.median(band[row:])) <= tolerance) > 0.55:
+            return first - 1 + int(row)
+    return len(image)
+
+
+def find_data_bars(image: np.ndarray) -> Bands:
+    """At any side, since an image may have been turned."""
+
+    def depths_of(turned: np.ndarray) -> np.ndarray:
+        sample = turned[::-1, :: max(1, turned.shape[1] // 1000)].astype(np.float32)
+        return np.full(turned.shape[1], len(turned) - rows_above_data_bar(sample))
+
+    return along_sides(depths_of, image)
 
 
 def _artefact_depths(image: np.ndarray, solid: np.ndarray | None = None) -> np.ndarray:

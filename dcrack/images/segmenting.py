@@ -1,20 +1,20 @@
 """Segmenting an image in the way that its reading says."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dcrack.errors import DcrackError
 from dcrack.images import grey, labels
+from dcrack.images.annotations import remove_from_labels
 from dcrack.images.channels import brightness, show_value
 from dcrack.images.classifier import Classifier, train_classifier
 from dcrack.images.interpretation import BLURRED, Reading, frame_values, settle, survey
 from dcrack.images.listing import Frame
-from dcrack.images.margins import Bands, find_edge_artefacts
+from dcrack.images.margins import find_data_bars, find_edge_artefacts
 from dcrack.images.particles import Segmentation
-from dcrack.images.phase_values import (
-    GREY,
-    PhaseValues,
-    select,
-)
+from dcrack.images.phase_values import GREY, PhaseValues, select
+from dcrack.images.removal import Removal
 
 
 def segment(
@@ -26,41 +26,43 @@ def segment(
         return _segment_grey(image, classifier, frame.name)
     if reading.phases is None or reading.census is None:
         numbers = labels.particle_numbers(image, labels.distinct_values(image))
-        solid = numbers > 0
-        edges = find_edge_artefacts(numbers, solid)
-        segmentation = _without(edges, Segmentation(solid, numbers=numbers), frame.name)
+        numbers, removal = _clean_labels(numbers, numbers > 0, None)
+        found = Segmentation(numbers > 0, numbers=numbers)
         words = "numbered particles; gaps are cracks"
-        return segmentation, segmentation.solid, words + _edge_words(edges)
-    if reading.kind == BLURRED:
-        image, what = labels.mend(image, reading.census.values), "mended values"
-    solid = select(image, reading.phases.solid)
-    cracks = select(image, reading.phases.crack) if reading.phases.crack else None
-    words = f"{what} {reading.phases}{', worked out from the shapes' * reading.is_inferred}"
-    if cracks is None:
-        words += "; gaps in a particle are cracks"
-    edges = find_edge_artefacts(image, solid)
-    segmentation = _without(edges, Segmentation(solid, cracks), frame.name)
-    return segmentation, segmentation.solid, words + _edge_words(edges)
+    else:
+        phases = reading.phases
+        if reading.kind == BLURRED:
+            image, what = labels.mend(image, reading.census.values), "mended values"
+        image, removal = _clean_labels(image, *_masks(image, phases))
+        found = Segmentation(*_masks(image, phases))
+        words = f"{what} {phases}{', worked out from the shapes' * reading.is_inferred}"
+        words += "; gaps in a particle are cracks" * (not phases.crack)
+    segmentation = _without(removal, found, frame.name)
+    return segmentation, segmentation.solid, "; ".join([words, *removal.steps])
 
 
-def _edge_words(edges: Bands) -> str:
-    return f"; edge artefact of {edges} left out" if edges else ""
+def _masks(image: np.ndarray, phases: PhaseValues) -> tuple[np.ndarray, np.ndarray | None]:
+    return select(image, phases.solid), select(image, phases.crack) if phases.crack else None
 
 
-def _without(edges: Bands, found: Segmentation, name: str) -> Segmentation:
-    if not edges:
-        return found
-    solid, cracks, numbers = (
-        None if part is None else part * ~edges.mask
-        for part in (found.solid, found.cracks, found.numbers)
-    )
-    assert solid is not None
-    outside = edges.mask if found.outside is None else edges.mask | found.outside
-    warning = (
-        f"{name} has an edge artefact of {edges}, as stitching or a network leaves it. It is left "
-        "out, and particles that reach it count as cut by the frame."
-    )
-    return Segmentation(solid, cracks, numbers, outside, (*found.warnings, warning))
+def _clean_labels(
+    image: np.ndarray, solid: np.ndarray, cracks: np.ndarray | None
+) -> tuple[np.ndarray, Removal]:
+    removal = Removal(np.zeros(image.shape, bool))
+    removal.add_edges(find_edge_artefacts(image, solid))
+    removal.add_data_bars(find_data_bars(image))
+    painted, annotations = remove_from_labels(image, solid, cracks)
+    removal.add_annotations(annotations)
+    return painted, removal
+
+
+def _without(removal: Removal, found: Segmentation, name: str) -> Segmentation:
+    warnings = tuple(f"{name} {warning}" for warning in removal.warnings)
+    if not removal.outside.any():
+        return replace(found, warnings=warnings)
+    inside = ~removal.outside
+    cracks, numbers = (None if p is None else p * inside for p in (found.cracks, found.numbers))
+    return Segmentation(found.solid & inside, cracks, numbers, removal.outside, warnings)
 
 
 def learn(image: Frame, strokes: Frame, given: PhaseValues | None) -> Classifier:
@@ -89,11 +91,11 @@ def _segment_grey(
     image: np.ndarray, classifier: Classifier | None, name: str
 ) -> tuple[Segmentation, np.ndarray, str]:
     micrograph = grey.clean(brightness(image))
+    removal = micrograph.removal
     if classifier:
         solid, how = classifier.find_solid(micrograph.image), "segmented by the trained classifier"
     else:
-        solid, is_bright = grey.find_solid(micrograph)
-        how = f"{'bright' if is_bright else 'dark'} particles"
-    segmentation = Segmentation(solid & ~micrograph.outside, outside=micrograph.outside)
-    words = ", ".join(["grey image", *micrograph.steps, how]) + _edge_words(micrograph.edges)
-    return _without(micrograph.edges, segmentation, name), micrograph.image, words
+        solid, how, doubt = grey.find_solid(micrograph)
+        removal.warnings += [doubt] if doubt else []
+    words = ", ".join(["grey image", *removal.steps, how])
+    return _without(removal, Segmentation(solid), name), micrograph.image, words

@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from dcrack.images import grey
-from dcrack.images.annotations import rows_above_data_bar
 from dcrack.images.classifier import Classifier, train_classifier
 from dcrack.images.listing import list_images
+from dcrack.images.margins import rows_above_data_bar
 from dcrack.images.particles import find_particles
+from tests.images.micrographs import crack_area, solid_of
 from tests.images.reading import read
 from tests.images.scenes import PIXEL_SIZE, overlaps, porosity, render, scene
 
@@ -50,7 +52,7 @@ def test_data_bar_and_scale_bar_are_removed(mode, ink, tmp_path):
     draw.text((column + 20, row - 20), "5 um", ink, font)
     image.save(tmp_path / "a.png")
     particles, words = whole_particles(tmp_path)
-    assert "data bar of 40 rows cropped, scale bar painted over" in words
+    assert "data bar of 40 rows cropped, scale bar and text painted over" in words
     assert_right(particles)
 
 
@@ -68,6 +70,60 @@ def test_padding_truncates_like_the_frame(tmp_path):
     particles, words = whole_particles(tmp_path)
     assert "padding" in words
     assert len(particles) == len(set(SCENE.numbers.flat) - set(SCENE.numbers[:, 396:].flat))
+
+
+@pytest.mark.parametrize(
+    ("crack", "options", "kind"),
+    [
+        (135, {"noise": 3, "edges": 0}, "faint"),
+        (155, {"noise": 1, "edges": 0}, "faint"),
+        (205, {"noise": 3, "edges": 0}, "bright"),
+        (245, {"noise": 8}, "bright"),
+    ],
+)
+def test_faint_and_bright_cracks_are_found(crack, options, kind):
+    solid = solid_of(render(SCENE.image, levels=(170, 60, crack), **options))
+    assert solid.words == f"bright particles with {kind} cracks"
+    assert not solid.doubt
+    assert crack_area(solid.mask, SCENE) == pytest.approx(1, abs=0.25)
+
+
+def test_filled_cracks_and_voids_are_no_solid():
+    image = render(SCENE.image, levels=(140, 185, 185), noise=3, shading=0, edges=0)
+    image[5:40, 30:90] = render(SCENE.image, levels=(30, 30, 30), noise=3)[5:40, 30:90]
+    solid = solid_of(image)
+    assert not solid.mask[5:40, 30:90].any()
+    assert crack_area(solid.mask, SCENE) == pytest.approx(1, abs=0.15)
+
+
+def test_cracks_at_the_limit_of_the_noise_are_warned_of(tmp_path):
+    image = render(SCENE.image, levels=(170, 60, 158), noise=6, edges=0)
+    Image.fromarray(image).save(tmp_path / "a.png")
+    (warning,) = read(tmp_path)[0].warnings
+    assert "a.png has cracks at the limit" in warning
+
+
+@pytest.mark.parametrize(("contrast", "edges"), [(0, 70), (4, 0), (8, 35), (12, 0)])
+def test_grains_and_bright_edges_are_no_cracks(contrast, edges):
+    whole = SCENE.numbers > 0
+    rng = np.random.default_rng(0)
+    centres = rng.uniform(0, whole.shape, (450, 2))
+    grains = KDTree(centres).query(np.argwhere(whole))[1]
+    levels = np.zeros(whole.shape)
+    levels[whole] = rng.normal(0, contrast, len(centres))[grains]
+    image = render(np.where(whole, 128, 255), noise=3, edges=edges)
+    solid = solid_of(image + ndimage.gaussian_filter(levels, 1))
+    assert (solid.words, solid.doubt) == ("bright particles", "")
+    assert crack_area(solid.mask, SCENE) < 0.02
+
+
+def test_the_real_bright_cracks_are_found_and_the_bar_is_not(shared_data):
+    segmentation, words = read(shared_data / "real/bright-cracks.png")
+    assert "scale bar painted over" in words
+    assert not segmentation.solid[632:646, 22:204].any()
+    assert not segmentation.solid[220:290, 318:323].any()  # The wide crack.
+    assert 0.2 < 1 - segmentation.solid[500:620, 390:480].mean() < 0.45  # The net of fine ones.
+    assert segmentation.solid[80:150, 200:290].mean() > 0.97
 
 
 @pytest.mark.slow

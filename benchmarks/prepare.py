@@ -27,6 +27,8 @@ RENDERINGS = {
     "blur 1.5, noise 25": {"blur": 1.5, "noise": 25},
     "blur 1.5, shading 40%, edges +70": {"blur": 1.5, "shading": 0.4, "edges": 70},
     "blur 1.5, white background": {"blur": 1.5, "levels": (128, 255, 0)},
+    "faint cracks, noise 3": {"levels": (170, 60, 140), "noise": 3, "edges": 0},
+    "bright cracks, noise 5": {"levels": (170, 60, 220), "noise": 5, "edges": 0},
 }
 
 

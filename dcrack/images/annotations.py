@@ -3,19 +3,20 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from scipy import ndimage
-from skimage.restoration import inpaint_biharmonic
 
 from dcrack.images.labels import distinct_values, flat_share, flat_values
 from dcrack.images.lettering import Box, find_marks, find_text, labels_bar
 from dcrack.images.morphology import depth, rim, widen
+from dcrack.images.painting import from_nearest, painted_over
+from dcrack.images.rectangles import box_behind, find_rectangles, side_lengths
 
-_MOST_INPAINTED = 40_000
-_SHORTEST_BAR, _SHORTEST_BARE_BAR = 20, 36
-"""In pixels, with lettering and without."""
-_PAST_SIDE = 5
+_MOST_PAINTED = 40_000
+_SHORTEST_BARE_BAR = 36
+"""In pixels, for a bar without lettering."""
 
 
 @dataclass(frozen=True)
@@ -41,31 +42,45 @@ def remove_from_labels(
     unknown = found.strokes if cracks is None else found.strokes | cracks
     for box in ndimage.find_objects(ndimage.label(found.strokes)[0]):
         near = widen(box, 8)
-        nearest = ndimage.distance_transform_edt(
-            unknown[near], return_distances=False, return_indices=True
-        )
-        image[near] = np.where(found.strokes[near], image[near][tuple(nearest)], image[near])
+        filled = from_nearest(image[near], unknown[near])
+        image[near] = np.where(found.strokes[near], filled, image[near])
     return image, found
 
 
-def remove_from_grey(image: np.ndarray) -> tuple[np.ndarray, Annotations]:
-    """The image with its strokes inpainted."""
+def remove_from_grey(
+    image: np.ndarray, coloured: np.ndarray | None = None
+) -> tuple[np.ndarray, Annotations]:
+    """The image with its strokes painted over, and all that is `coloured`."""
     span = float(np.ptp(image))
     is_bar = partial(_is_drawn, image, span)
-    found = _find_annotations(image, _grey_inks(image), is_bar, tolerance=0.03 * span)
+    inks = chain([] if coloured is None else [coloured], _grey_inks(image))
+    found = _find_annotations(image, inks, is_bar, tolerance=0.03 * span)
+    if coloured is not None:
+        kinds = found.kinds or "coloured marks"
+        found = Annotations(found.strokes | coloured, found.boxes, kinds)
     if not found.kinds:
         return image, found
     image, boxes = image.copy(), found.boxes.copy()
     # Smoothed and compressed letters have a fringe.
-    strokes = ndimage.maximum_filter(found.strokes, 5) & ~boxes
+    strokes = ndimage.maximum_filter(_with_borders(found.strokes, image), 5) & ~boxes
     labels = ndimage.label(strokes, np.ones((3, 3)))[0]
     for label, box in enumerate(ndimage.find_objects(labels), 1):
-        near = widen(box, 4)
-        if np.count_nonzero(strokes[near]) > _MOST_INPAINTED or strokes[near].all():
+        near = widen(box, 8)
+        if np.count_nonzero(strokes[near]) > _MOST_PAINTED or strokes[near].all():
             boxes[near] |= labels[near] == label
         else:
-            image[near] = inpaint_biharmonic(image[near], strokes[near])
+            image[near] = painted_over(image[near], strokes[near])
     return image, Annotations(strokes, boxes, found.kinds)
+
+
+def _with_borders(strokes: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """Add the black line round white strokes, or the white one round black strokes."""
+    margin = 0.1 * np.ptp(image)
+    close_by = ndimage.maximum_filter(strokes, 5) & ~strokes
+    for ink in (image <= image.min() + margin, image >= image.max() - margin):
+        if ink[close_by].sum() > 0.4 * close_by.sum():
+            return ndimage.binary_dilation(strokes, np.ones((3, 3)), 4, mask=ink | close_by)
+    return strokes
 
 
 def _grey_inks(image: np.ndarray) -> Iterator[np.ndarray]:
@@ -89,19 +104,19 @@ def _find_annotations(
     tolerance: float,
 ) -> Annotations:
     """`is_bare_bar` judges a rectangle of an ink that has no lettering."""
-    strokes, boxes = np.zeros((2, *image.shape), bool)
+    strokes, illegible, boxes = np.zeros((3, *image.shape), bool)
     every_bar: list[Box] = []
     every_text: list[Box] = []
     for ink in inks:
-        bars = [*_rectangles(ink), *(box[::-1] for box in _rectangles(ink.T))]
+        bars = [*find_rectangles(ink), *(box[::-1] for box in find_rectangles(ink.T))]
         texts = find_text(find_marks(ink), image.shape, bars)
         bars = [
             bar
             for bar in bars
             if any(labels_bar(text, bar) for text in texts)
             or (
-                _sides(bar)[0] >= 2
-                and _sides(bar)[1] >= _SHORTEST_BARE_BAR
+                side_lengths(bar)[0] >= 2
+                and side_lengths(bar)[1] >= _SHORTEST_BARE_BAR
                 and is_bare_bar(ink, bar)
             )
         ]
@@ -109,52 +124,21 @@ def _find_annotations(
             _mark_bar(strokes, ink, box)
         for box in texts:
             _mark_text(strokes, ink, box)
+        if bars or texts:
+            illegible |= _ink_of_its_own(ink, bars + texts)
         every_bar += bars
         every_text += texts
     for box in every_bar + every_text:
-        if behind := _box_behind(image, strokes, box, tolerance):
+        if behind := box_behind(image, strokes, box, tolerance):
             boxes[behind] = True
+    strokes |= illegible & ~boxes
     kinds = {"scale bar": bool(every_bar), "text": bool(every_text)}
     return Annotations(strokes, boxes, " and ".join(kind for kind in kinds if kinds[kind]))
 
 
-def _rectangles(ink: np.ndarray) -> list[Box]:
-    """Long, level rectangles with a square end. Other marks of the ink may run into them."""
-    rows, columns = np.nonzero(ink[1:] > ink[:-1])
-    starts = np.flatnonzero(np.r_[True, (np.diff(rows) != 0) | (np.diff(columns) != 1)])
-    lengths = np.diff(starts, append=len(rows))
-    middles = (starts + lengths // 2)[lengths >= 0.6 * _SHORTEST_BAR]
-    found = (_rectangle_under(ink, int(rows[at]) + 1, int(columns[at])) for at in middles)
-    return [box for box in found if box]
-
-
-def _rectangle_under(ink: np.ndarray, top: int, column: int) -> Box | None:
-    thickness = int(ink[top : top + 100, column].argmin())
-    if not thickness:
-        return None
-    band = ink[top - 1 : top + thickness + 1]
-    gaps = np.r_[-1, np.flatnonzero(~band[1:-1].all(axis=0)), ink.shape[1]]
-    at = np.searchsorted(gaps, column)
-    left, right = int(gaps[at - 1]) + 1, int(gaps[at])
-    free = np.flatnonzero(~(band[0, left:right] | band[-1, left:right]))
-    if len(free) < max(_SHORTEST_BAR, 3.5 * thickness):
-        return None
-    # Beyond a square end there is no ink. At another end, the bar merges with something.
-    is_square = ~band.take([left - 2, right + 1], axis=1, mode="clip").any(axis=0)
-    left, right = np.where(is_square, (left, right), left + free[[0, -1]] + (0, 1)).tolist()
-    if not is_square.any() or len(free) < 0.4 * (right - left):
-        return None
-    return slice(top, top + thickness), slice(left, right)
-
-
-def _sides(box: Box) -> list[int]:
-    """The shorter one first."""
-    return sorted(side.stop - side.start for side in box)
-
-
 def _is_no_crack(solid: np.ndarray, cracks: np.ndarray | None, ink: np.ndarray, bar: Box) -> bool:
     """Whether a rectangle in labels has the wrong value or place for a crack, or is too thick."""
-    near, (thickness, length) = widen(bar, 1), _sides(bar)
+    near, (thickness, length) = widen(bar, 1), side_lengths(bar)
     if cracks is None:
         has_own_value = bool(np.count_nonzero(ink) < 1.5 * thickness * length)
     else:
@@ -171,7 +155,7 @@ def _is_drawn(image: np.ndarray, span: float, _: np.ndarray, bar: Box) -> bool:
     noise = np.median(np.abs(np.diff(beyond)))
     is_sharp = np.median(np.abs(close_by - level)) > 0.85 * np.median(np.abs(beyond - level))
     # The two middle rows of a crack are alike too.
-    evenness = max(0.011 * span, 0.5 * noise) if _sides(bar)[0] > 2 else 0.2 * noise
+    evenness = max(0.011 * span, 0.5 * noise) if side_lengths(bar)[0] > 2 else 0.2 * noise
     return bool(is_sharp and np.std(image[bar]) < evenness)
 
 
@@ -187,7 +171,7 @@ def _stroke_width(ink: np.ndarray, bar: Box) -> float:
 def _mark_bar(strokes: np.ndarray, ink: np.ndarray, bar: Box) -> None:
     """Mark a bar with its ticks."""
     strokes[bar] = True
-    near = widen(bar, 8 + 2 * _sides(bar)[0])
+    near = widen(bar, 8 + 2 * side_lengths(bar)[0])
     patches = _patches_within(ink[near])
     strokes[near] |= (patches > 0) & np.isin(patches, patches[strokes[near]])
 
@@ -204,68 +188,34 @@ def _mark_text(strokes: np.ndarray, ink: np.ndarray, text: Box) -> None:
     strokes[near] |= (patches > 0) & (np.bincount(patches.ravel()) <= height**2 / 12)[patches]
 
 
+def _ink_of_its_own(ink: np.ndarray, boxes: list[Box]) -> np.ndarray:
+    """An ink that occurs only round bars and text is all lettering, however illegible."""
+    near = np.zeros(ink.shape, bool)
+    for box in boxes:
+        thickness, length = side_lengths(box)
+        near[widen(box, max(length // 2, 3 * thickness))] = True
+    near &= ink
+    is_its_own = 0.98 * np.count_nonzero(ink) < np.count_nonzero(near) < 0.03 * ink.size
+    return near & is_its_own
+
+
 def _straight_parts(ink: np.ndarray, length: float) -> np.ndarray:
     """Where a line of this length fits into the ink, in any direction."""
-    parts = np.zeros(ink.shape, bool)
     steps = np.linspace(-length / 2, length / 2, int(length) + 1)
     reach = int(length / 2) + 1
+    ink = np.pad(ink, reach)
+    parts = np.zeros(ink.shape, bool)
     for angle in np.linspace(0, np.pi, 36, endpoint=False):
-        line = np.zeros((2 * reach + 1, 2 * reach + 1), bool)
         rows, columns = np.rint(np.outer([np.sin(angle), np.cos(angle)], steps)).astype(int)
-        line[rows + reach, columns + reach] = True
-        parts |= ndimage.binary_opening(ink, line)
-    return parts
+        centres = np.flatnonzero(ink)
+        offsets = rows * ink.shape[1] + columns
+        for offset in offsets:
+            centres = centres[ink.flat[centres + offset]]
+        parts.flat[centres[:, None] + offsets] = True
+    return parts[reach:-reach, reach:-reach]
 
 
 def _patches_within(ink: np.ndarray) -> np.ndarray:
     """Labels for the patches that lie wholly within a window."""
     labels = ndimage.label(ink, np.ones((3, 3)))[0]
     return labels * ~np.isin(labels, rim(labels))
-
-
-def _box_behind(image: np.ndarray, strokes: np.ndarray, mark: Box, tolerance: float) -> Box | None:
-    """The plain rectangle round a bar or text, if one of its sides cuts through the specimen."""
-    reach = max(12 + 3 * _sides(mark)[0], _sides(mark)[1])
-    near = widen(mark, reach + _PAST_SIDE + 1)
-    origin = np.array([side.start for side in near])[:, None]
-    bounds = np.array([[side.start, side.stop] for side in mark]) - origin
-    drawn = ndimage.maximum_filter(strokes[near], 5 if tolerance else 1)
-    around = widen(_as_box(bounds), 4)
-    if drawn[around].all():
-        return None
-    levels = image[near][around][~drawn[around]]
-    ground = np.median(levels)
-    is_specimen = (np.abs(image[near] - ground) > tolerance) & ~drawn
-    has_noise = np.median(np.abs(levels - ground)) > tolerance / 10
-    if has_noise or is_specimen[widen(_as_box(bounds), 1)].mean() > 0.02:
-        return None
-
-    def contact(axis: int, end: int, distance: int) -> int | None:
-        """The specimen's pixels along a side, so far beyond it. None is beyond the frame."""
-        at = bounds[axis, 1] + distance if end else bounds[axis, 0] - 1 - distance
-        if not 0 <= at < is_specimen.shape[axis]:
-            return None
-        return int(is_specimen.take(at, axis)[slice(*bounds[1 - axis])].sum())
-
-    sides = [(axis, end) for axis in (0, 1) for end in (0, 1)]
-    for _ in range(reach):
-        for axis, end in sides:
-            if contact(axis, end, 0) in (0, 1):
-                bounds[axis, end] += 1 if end else -1
-    # A round outline touches a side along half the length that it has a little further out.
-    is_cut = [
-        (contact(*side, 0) or 0) >= max(14, 0.8 * (contact(*side, _PAST_SIDE) or 0))
-        and contact(*side, -1) in (0, 1)
-        for side in sides
-    ]
-    if not any(is_cut):
-        return None
-    # A side that cuts nothing has grown on until it met a particle, which must stay whole.
-    for (axis, end), cuts in zip(sides, is_cut, strict=True):
-        if not cuts and (contact(axis, end, 0) or 0) > 0:
-            bounds[axis, end] -= 2 if end else -2
-    return _as_box(bounds + origin)
-
-
-def _as_box(bounds: np.ndarray) -> Box:
-    return slice(*bounds[0].tolist()), slice(*bounds[1].tolist())

@@ -10,6 +10,8 @@ from dcrack.images.morphology import thumbnail
 COLOUR = 1 << 24
 """A colour's value is this plus 0xRRGGBB. A grey keeps its level, also in a colour image."""
 TRANSPARENT = -1
+_FAINT_TINT = 24
+"""Compression and smoothed edges leave channels so far apart."""
 
 
 def single_values(
@@ -43,10 +45,18 @@ def brightness(values: np.ndarray) -> np.ndarray:
     if not has_colours(values):
         return values.astype(np.float32)
     red, green, blue = ((values >> shift & 255).astype(np.float32) for shift in (16, 8, 0))
-    is_colour = values >= COLOUR
-    # A few coloured pixels are an annotation: as white, they are found and painted over.
-    grey = 255 if is_colour.mean() < 0.05 else 0.3 * red + 0.59 * green + 0.11 * blue
-    return np.where(is_colour, grey, values.clip(0)).astype(np.float32)
+    grey = 0.3 * red + 0.59 * green + 0.11 * blue
+    return np.where(values >= COLOUR, grey, values.clip(0)).astype(np.float32)
+
+
+def coloured_marks(values: np.ndarray) -> np.ndarray | None:
+    """What is drawn in colour on an image that is otherwise grey."""
+    if not has_colours(values):
+        return None
+    channels = [(values >> shift & 255).astype(np.uint8) for shift in (16, 8, 0)]
+    tint = np.ptp(channels, axis=0) * (values >= COLOUR)
+    marks = tint > _FAINT_TINT
+    return marks if marks.any() and np.mean(tint > _FAINT_TINT / 4) < 0.1 else None
 
 
 def has_colours(values: np.ndarray) -> bool:

@@ -5,29 +5,41 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from skimage.filters import threshold_otsu
 
 from dcrack.images.annotations import remove_from_grey
+from dcrack.images.caps import find_caps
+from dcrack.images.curtaining import has_lone_stripe, remove_curtaining, runs_one_way
 from dcrack.images.margins import (
     find_data_bars,
     find_edge_artefacts,
     find_padding,
     rows_above_data_bar,
 )
-from dcrack.images.milling import find_caps, remove_curtaining
-from dcrack.images.morphology import close, depth, thumbnail, thumbnail_stride
+from dcrack.images.morphology import (
+    close,
+    depth,
+    fill_holes,
+    rim,
+    thumbnail,
+)
 from dcrack.images.phase_values import roundness
 from dcrack.images.removal import Removal
 from dcrack.images.ridges import Ridges, find_ridges, wall_share
+from dcrack.images.shading import THUMBNAIL, even_out, shrink
 
-_THUMBNAIL = 300_000
 _SIGMAS = (0.6, 0.9, 1.3, 1.9, 2.8)
 _RIDGE_SIGMA = 1.0
+_FRINGE = 3
+"""In pixels. Blur carries a dark border so far, which would part a particle from its cut."""
 _DEEP = 0.25
 """A share of the contrast between solid and background that grains do not differ by."""
 _AT_THE_LIMIT = (
     "has cracks at the limit of what its noise and grain contrast let be seen, so its porosity is "
     "probably too low. Check the overlay, and take the image with less noise or more contrast."
+)
+_LONE_STRIPE = (
+    "has a long, dead straight crack along its columns or rows, which may be a stripe of "
+    "curtaining. Check the overlay, and if so leave that particle out with --exclude."
 )
 
 
@@ -44,11 +56,12 @@ class Solid(NamedTuple):
     mask: np.ndarray
     """Without the cracks."""
     words: str
-    doubt: str
-    """A sentence that follows the image's name, or nothing."""
+    doubts: list[str]
+    """Sentences that follow the image's name."""
 
 
-def clean(grey: np.ndarray) -> Micrograph:
+def clean(grey: np.ndarray, coloured: np.ndarray | None = None) -> Micrograph:
+    """`coloured` is the mask of what was drawn in colour."""
     rows = rows_above_data_bar(grey)
     image = grey[:rows]
     removal = Removal(find_padding(image))
@@ -58,8 +71,11 @@ def clean(grey: np.ndarray) -> Micrograph:
     }
     removal.steps += [step for step, is_done in steps.items() if is_done]
     removal.add_data_bars(find_data_bars(image))
-    removal.add_edges(find_edge_artefacts(image))
-    image, annotations = remove_from_grey(image)
+    edges = find_edge_artefacts(image)
+    removal.add_edges(edges)
+    if edges:
+        removal.outside |= ndimage.maximum_filter(edges.mask, 2 * _FRINGE + 1)
+    image, annotations = remove_from_grey(image, None if coloured is None else coloured[:rows])
     removal.add_annotations(annotations)
     removal.add_caps(find_caps(image))
     if removal.outside.all():
@@ -67,17 +83,17 @@ def clean(grey: np.ndarray) -> Micrograph:
     image, is_curtained = remove_curtaining(image, removal.outside)
     if is_curtained:
         removal.add_curtaining()
-    return Micrograph(_even_out(image, removal.outside), removal, is_curtained)
+    return Micrograph(even_out(image, removal.outside), removal, is_curtained)
 
 
 def find_solid(micrograph: Micrograph) -> Solid:
     image, inside = micrograph.image, ~micrograph.removal.outside
-    small, seen = _shrink(image), thumbnail(inside, _THUMBNAIL)
+    small, seen = shrink(image), thumbnail(inside, THUMBNAIL)
     is_bright = _is_solid_bright(small, seen)
     words = f"{'bright' if is_bright else 'dark'} particles"
     core = ndimage.binary_erosion(((small > 0.5) == is_bright) & seen, iterations=2)
     if not core.any():
-        return Solid(np.zeros(image.shape, bool), words, "")
+        return Solid(np.zeros(image.shape, bool), words, [])
     deficit, sigma, noise = _smooth(1 - image if is_bright else image, core)
     body = _body(deficit, noise) & inside
     glow = _edge_glow(deficit, body)
@@ -95,8 +111,11 @@ def find_solid(micrograph: Micrograph) -> Solid:
     for each in found.values():
         cracks |= each.mask
     words += f" with {' and '.join(found)} cracks" * bool(found)
-    is_at_limit = any(each.is_at_limit for each in found.values())
-    return Solid(body & ~cracks, words, _AT_THE_LIMIT * is_at_limit)
+    doubts = {
+        _AT_THE_LIMIT: any(each.is_at_limit for each in found.values()),
+        _LONE_STRIPE: not micrograph.was_curtained and has_lone_stripe(cracks & body),
+    }
+    return Solid(body & ~cracks, words, [doubt for doubt in doubts if doubts[doubt]])
 
 
 def _is_solid_bright(small: np.ndarray, seen: np.ndarray) -> bool:
@@ -108,6 +127,13 @@ def _is_solid_bright(small: np.ndarray, seen: np.ndarray) -> bool:
         voids = ndimage.binary_erosion((small < -0.7) & seen, iterations=2)
         if depth(bright)[bright].mean() < 2 or voids.mean() > 0.002:
             return False
+    # The corners round a lone dark particle pass for parts of bright ones.
+    if (
+        dark.mean() > 0.15
+        and rim(dark).mean() < 0.1
+        and roundness(fill_holes(close(dark, 4))) > 0.8
+    ):
+        return False
     return roundness(dark) < bright_roundness + 0.3
 
 
@@ -139,6 +165,8 @@ def _credible(
     credible = {}
     for kind, each in ridges.items():
         least_share = 0.4 if each.is_at_limit or was_curtained else 0.1
+        if was_curtained and runs_one_way(each.mask):
+            continue
         if each.mask.sum() > max(0.002, least_share * crack_share) * body.sum():
             credible[kind] = each
     return credible
@@ -162,83 +190,12 @@ def _middle(image: np.ndarray) -> tuple[slice, ...]:
     return tuple(slice(max(0, size // 2 - 700), size // 2 + 700) for size in image.shape)
 
 
-def _shrink(image: np.ndarray) -> np.ndarray:
-    """A thumbnail with little noise."""
-    size = max(3, thumbnail_stride(image, _THUMBNAIL))
-    return thumbnail(ndimage.uniform_filter(image, size), _THUMBNAIL)
-
-
-def _even_out(image: np.ndarray, outside: np.ndarray) -> np.ndarray:
-    """Fit a smooth surface to each of the two phases in turn with the split between them."""
-    small, seen = _shrink(image), ~thumbnail(outside, _THUMBNAIL)
-    if np.ptp(small[seen]) == 0:
-        return np.zeros_like(image)
-    seen &= ~_outliers(small, seen)
-    residual = small - _surface(small, seen, 1)
-    bright = residual > threshold_otsu(residual[seen])
-    for degree in (1, 1, 2, 2, 2, 2):
-        cores = [ndimage.binary_erosion(phase & seen) for phase in (~bright, bright)]
-        if min(core.sum() for core in cores) < 30:
-            return (image - small.min()) / np.ptp(small)
-        low, high = (_surface(small, core, degree) for core in cores)
-        bright = small > (low + high) / 2
-    low, high = (
-        level + _local_mean(small - level, core)
-        for level, core in zip((low, high), cores, strict=True)
-    )
-    contrast = np.maximum(high - low, 0.3 * np.median(np.abs(high - low)))
-    stride = thumbnail_stride(image, _THUMBNAIL)
-    return (image - _enlarge(low, stride, image.shape)) / _enlarge(contrast, stride, image.shape)
-
-
-def _outliers(small: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """Patches far beyond both phases, such as the voids in a filling and their charging walls."""
-    values = small[seen]
-    threshold = threshold_otsu(values)
-    rest = values[values > threshold]
-    if rest.size > 0.9 * values.size:  # Voids may have passed for the dark phase.
-        is_filling = rest > threshold_otsu(rest)
-        quartiles = np.percentile(rest[~is_filling], [25, 50, 75])
-        is_apart = np.quantile(rest, 0.95) - quartiles[1] > 5 * (quartiles[2] - quartiles[0])
-        if is_apart and 0.05 < is_filling.mean() < 0.5:
-            threshold = threshold_otsu(rest)
-    low, high = np.median(values[values <= threshold]), np.median(values[values > threshold])
-    cores = ndimage.binary_erosion(np.abs(small - (low + high) / 2) > 1.5 * (high - low), iterations=2)
-    return ndimage.binary_dilation(cores, iterations=4)
-
-
-def _surface(image: np.ndarray, mask: np.ndarray, degree: int) -> np.ndarray:
-    """The polynomial that fits the masked pixels, kept within their range elsewhere."""
-    y, x = np.meshgrid(
-        *(np.linspace(-1, 1, size) for size in image.shape), indexing="ij", sparse=True
-    )
-    powers = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
-    rows, columns = (index[:: 1 + mask.sum() // 10_000] for index in np.nonzero(mask))
-    terms = np.column_stack([y[rows, 0] ** i * x[0, columns] ** j for i, j in powers])
-    weights = np.linalg.lstsq(terms, image[rows, columns])[0]
-    surface = sum(weight * y**i * x**j for weight, (i, j) in zip(weights, powers, strict=True))
-    return np.clip(surface, image[mask].min(), image[mask].max())
-
-
-def _local_mean(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """The mean of the masked pixels nearby, fading to zero where there are none."""
-    sigma = np.sqrt(image.size) / 25
-    total, weight = (
-        ndimage.gaussian_filter(part, sigma, truncate=2.5) for part in (image * mask, mask * 1.0)
-    )
-    return total / (weight + 0.03)
-
-
-def _enlarge(small: np.ndarray, stride: int, shape: tuple[int, ...]) -> np.ndarray:
-    return small.astype(np.float32).repeat(stride, 0).repeat(stride, 1)[: shape[0], : shape[1]]
-
-
 def _smooth(deficit: np.ndarray, core: np.ndarray) -> tuple[np.ndarray, float, float]:
     """Blur no more than the noise demands. Returns the image, the sigma and the noise left."""
     best = (deficit, 0.0, np.inf)
     for sigma in _SIGMAS:
         smooth = ndimage.gaussian_filter(deficit, sigma, truncate=3)
-        low, middle, high = np.percentile(thumbnail(smooth, _THUMBNAIL)[core], [25, 50, 75])
+        low, middle, high = np.percentile(thumbnail(smooth, THUMBNAIL)[core], [25, 50, 75])
         noise = (high - low) / 1.349
         if noise > 0.85 * best[2]:  # What is left is texture, which blur does not remove.
             break
@@ -259,8 +216,8 @@ def _body(deficit: np.ndarray, noise: float) -> np.ndarray:
 
 def _within(image: np.ndarray, body: np.ndarray) -> np.ndarray:
     """A sample of the values inside the particles, their cracks included."""
-    interior = ndimage.binary_erosion(close(thumbnail(body, _THUMBNAIL), 3), iterations=4)
-    return thumbnail(image, _THUMBNAIL)[interior]
+    interior = ndimage.binary_erosion(close(thumbnail(body, THUMBNAIL), 3), iterations=4)
+    return thumbnail(image, THUMBNAIL)[interior]
 
 
 def _has_dark_cracks(deficit: np.ndarray) -> bool:

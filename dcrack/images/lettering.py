@@ -12,7 +12,15 @@ from scipy import ndimage
 
 Box = tuple[slice, slice]
 
-_FONTS = ("DejaVuSans", "DejaVuSans-Bold", "DejaVuSerif", "STIXGeneral", "cmss10")
+_FONTS = (
+    "DejaVuSans",
+    "DejaVuSans-Bold",
+    "DejaVuSans-Oblique",
+    "DejaVuSerif",
+    "STIXGeneral",
+    "STIXGeneralItalic",
+    "cmss10",
+)
 """These come with Matplotlib."""
 _SIZES = (13, 20, 48)
 _CHARACTERS = string.ascii_letters + string.digits + "µ()"

@@ -134,7 +134,10 @@ def _foreign_rows(image: np.ndarray, is_grey: bool) -> int:
     change = np.quantile(parts, 0.25, axis=0)
     least = 2 * _step(image) if is_grey else 0.2
     usual = np.quantile(change, 0.85)
-    breaks = np.flatnonzero(change[: max(8, len(image) // 20)] > max(2.5 * usual, least))
+    near = max(8, len(image) // 20)
+    if is_grey:  # Curtaining breaks the image all over.
+        least = max(least, 1.5 * np.quantile(change[near:-near], 0.98))
+    breaks = np.flatnonzero(change[:near] > max(2.5 * usual, least))
     return int(breaks[-1]) + 1 if breaks.size else 0
 
 

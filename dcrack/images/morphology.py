@@ -96,6 +96,11 @@ def resample(image: np.ndarray, factor: float) -> np.ndarray:
     return image[np.ix_(rows, columns)]
 
 
+def enlarge(small: np.ndarray, stride: int, shape: tuple[int, ...]) -> np.ndarray:
+    """A smooth field back on the grid from which every `stride`-th pixel was taken."""
+    return small.astype(np.float32).repeat(stride, 0).repeat(stride, 1)[: shape[0], : shape[1]]
+
+
 def crop(image: np.ndarray) -> np.ndarray:
     """Cut off the rows and columns of zeros all round."""
     rows, columns = np.flatnonzero(image.any(axis=1)), np.flatnonzero(image.any(axis=0))

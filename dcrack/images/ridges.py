@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
-from dcrack.images.morphology import depth, thumbnail
+from dcrack.images.morphology import depth, enlarge, thumbnail
+from dcrack.images.morphology_kernels import dilate
 
 _SAMPLE = 300_000
-_WIDEST = 13
+_WIDEST, _WIDEST_CLEAR = 13, 45
+"""In pixels. What is wider than the first must be twice as high as the least that is found."""
 _SHORTEST = 8
 """In pixels."""
 _SEED, _WALL = 5.0, 2.5
@@ -44,16 +46,17 @@ def wall_share(peak_share: np.ndarray) -> np.ndarray:
 
 
 def find_ridges(image: np.ndarray, within: np.ndarray, blur: float) -> Ridges:
-    """The narrow lines that rise above a solid at 0. `blur` is a sigma in pixels."""
+    """The lines and clear spots that rise above a solid at 0. `blur` is a sigma in pixels."""
     nothing = Ridges(np.zeros(image.shape, bool), np.inf)
     sample = thumbnail(within, _SAMPLE)
     if sample.sum() < 200:
         return nothing
-    # An opening runs along the troughs of the noise, which the median makes up for.
     height = image - ndimage.grey_opening(image, _WIDEST)
+    # An opening runs along the troughs of the noise, which the median makes up for.
     height -= np.median(thumbnail(height, _SAMPLE)[sample])
     noise, texture = (_spread(thumbnail(each, _SAMPLE)[sample]) for each in (height, image))
     least = max(_SEED * noise, _ABOVE_GRAINS * texture, _FAINTEST)
+    _restore_wide(height, image, sample, 2 * least)
     seeds = (height > least) & (image > least / 2) & within
     if np.count_nonzero(seeds) < 0.0003 * np.count_nonzero(within):
         return nothing
@@ -64,7 +67,7 @@ def find_ridges(image: np.ndarray, within: np.ndarray, blur: float) -> Ridges:
     full = _full_contrast(excess, seeds, blur)
     mask = (height > noise) & (excess > _WALL / _SEED * least) & within
     mask[mask] = excess[mask] > wall_share(peak[mask] / full) * np.maximum(full, peak[mask])
-    mask = _lines(mask, seeds, is_clear=height > 2 * least)
+    mask = _lines(mask, seeds, excess, least, is_plain=texture < 1.5 * noise)
     if not mask.any():
         return nothing
     ridges = Ridges(mask, float(np.median(peak[mask]) / least))
@@ -73,20 +76,28 @@ def find_ridges(image: np.ndarray, within: np.ndarray, blur: float) -> Ridges:
     return nothing if are_slivers and ridges.is_at_limit else ridges
 
 
+def _restore_wide(height: np.ndarray, image: np.ndarray, sample: np.ndarray, least: float) -> None:
+    """Give the ridges that are too wide for `height` their own, in place."""
+    ground = ndimage.grey_opening(image[::3, ::3], _WIDEST_CLEAR // 3)
+    wide = image - enlarge(ground, 3, image.shape)
+    wide -= np.median(thumbnail(wide, _SAMPLE)[sample])
+    is_wide = dilate(~dilate(wide <= least, 1.5), 3.5)
+    height[is_wide] = wide[is_wide]
+
+
 def _solid_level(image: np.ndarray, within: np.ndarray) -> np.ndarray:
     """The mean of the solid nearby, without what stands out from it."""
-    level = np.zeros_like(image)
+    small, seen = image[::3, ::3], within[::3, ::3]
+    level = np.zeros_like(small)
     for _ in range(2):
-        excess = np.abs(image - level)
-        is_usual = within & (
-            excess <= 3 * np.median(thumbnail(excess, _SAMPLE)[thumbnail(within, _SAMPLE)])
-        )
+        excess = np.abs(small - level)
+        is_usual = seen & (excess <= 3 * np.median(excess[seen]))
         total, weight = (
-            ndimage.uniform_filter(part, 3 * _WIDEST)
-            for part in (image * is_usual, is_usual.astype(np.float32))
+            ndimage.uniform_filter(part, _WIDEST)
+            for part in (small * is_usual, is_usual.astype(np.float32))
         )
         level = total / (weight + 0.01)
-    return level
+    return enlarge(level, 3, image.shape)
 
 
 def _spread(values: np.ndarray) -> float:
@@ -94,8 +105,13 @@ def _spread(values: np.ndarray) -> float:
     return float(np.diff(np.percentile(values, [16, 50]))[0])
 
 
-def _lines(mask: np.ndarray, seeds: np.ndarray, is_clear: np.ndarray) -> np.ndarray:
-    """The seeded patches that are long, unlike a speck, a small grain or the tip of a large one."""
+def _lines(
+    mask: np.ndarray, seeds: np.ndarray, excess: np.ndarray, least: float, is_plain: bool
+) -> np.ndarray:
+    """The seeded patches that are long, unlike a speck, a small grain or the tip of a large one.
+
+    A solid that `is_plain` shows no grains, so a clear spot in it is a pore.
+    """
     labels, count = ndimage.label(mask, np.ones((3, 3)))
     is_line = np.zeros(count + 1, bool)
     boxes = ndimage.find_objects(labels)
@@ -103,7 +119,10 @@ def _lines(mask: np.ndarray, seeds: np.ndarray, is_clear: np.ndarray) -> np.ndar
         patch = labels[boxes[label - 1]] == label
         width = 2 * depth(np.pad(patch, 1)).max() - 1
         length, shortest = patch.sum() / width, max(_SHORTEST, 1.5 * width)
-        if is_clear[boxes[label - 1]][patch].any():
+        highest = excess[boxes[label - 1]][patch].max() / least
+        if is_plain and highest > 1.4 and patch.sum() >= 2 * _SHORTEST:
+            is_line[label] = True
+        elif highest > 2:
             is_line[label] = length >= shortest
         else:
             is_line[label] = length >= 2 * shortest and width < 0.8 * _WIDEST

@@ -7,7 +7,7 @@ import numpy as np
 from dcrack.errors import DcrackError
 from dcrack.images import grey, labels
 from dcrack.images.annotations import remove_from_labels
-from dcrack.images.channels import brightness, show_value
+from dcrack.images.channels import brightness, coloured_marks, show_value
 from dcrack.images.classifier import Classifier, train_classifier
 from dcrack.images.interpretation import BLURRED, Reading, frame_values, settle, survey
 from dcrack.images.listing import Frame
@@ -72,7 +72,7 @@ def learn(image: Frame, strokes: Frame, given: PhaseValues | None) -> Classifier
             f"{image.name} has {image.shape[1]} × {image.shape[0]} pixels and {strokes.name} has "
             f"{strokes.shape[1]} × {strokes.shape[0]}. Draw the strokes on the image as it is."
         )
-    micrograph = grey.clean(brightness(frame_values(image, None)[0]))
+    micrograph = _clean_grey(frame_values(image, None)[0])
     marks = frame_values(strokes, given)[0][: len(micrograph.image)]
     phases = given or settle([strokes], [survey(strokes, None)])[0].phases or PhaseValues()
     solid, crack, background = (
@@ -87,15 +87,19 @@ def learn(image: Frame, strokes: Frame, given: PhaseValues | None) -> Classifier
     return train_classifier(micrograph.image, solid, [crack, background])
 
 
+def _clean_grey(values: np.ndarray) -> grey.Micrograph:
+    return grey.clean(brightness(values), coloured_marks(values))
+
+
 def _segment_grey(
     image: np.ndarray, classifier: Classifier | None, name: str
 ) -> tuple[Segmentation, np.ndarray, str]:
-    micrograph = grey.clean(brightness(image))
+    micrograph = _clean_grey(image)
     removal = micrograph.removal
     if classifier:
         solid, how = classifier.find_solid(micrograph.image), "segmented by the trained classifier"
     else:
-        solid, how, doubt = grey.find_solid(micrograph)
-        removal.warnings += [doubt] if doubt else []
+        solid, how, doubts = grey.find_solid(micrograph)
+        removal.warnings += doubts
     words = ", ".join(["grey image", *removal.steps, how])
     return _without(removal, Segmentation(solid), name), micrograph.image, words

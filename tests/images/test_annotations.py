@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from dcrack.images.annotations import remove_from_grey, remove_from_labels
+from tests.images.micrographs import solid_of
 from tests.images.reading import read
 from tests.images.scenes import render, scene
 
@@ -17,10 +18,10 @@ ROW, COLUMN = (round(at) for at in ndimage.center_of_mass(LARGEST))
 PHASES = "solid=128,crack=0"
 
 
-def font(size):
+def font(size, style=""):
     """One of which dcrack has no templates."""
     return ImageFont.truetype(
-        Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSansMono.ttf"), size
+        Path(matplotlib.get_data_path(), f"fonts/ttf/DejaVuSansMono{style}.ttf"), size
     )
 
 
@@ -49,11 +50,15 @@ def caption(draw, ink):
     draw.text((COLUMN - 70, ROW), "NMC811, aged 4.3 V", ink, font(20))
 
 
+def slanted_caption(draw, ink):
+    draw.text((COLUMN - 70, ROW), "pristine NMC622", ink, font(20, "-Oblique"))
+
+
 def panel_letter(draw, ink):
     draw.text((10, 6), "(b)", ink, font(36))
 
 
-DRAWINGS = [scale_bar, ticked_bar, upright_bar, caption, panel_letter]
+DRAWINGS = [scale_bar, ticked_bar, upright_bar, caption, slanted_caption, panel_letter]
 
 
 def drawn_on(pixels, drawing, ink, is_smooth=False):
@@ -102,6 +107,20 @@ def test_what_a_box_hides_is_outside(is_grey, box, ink, tmp_path):
     assert found.outside.sum() < 2.5 * image[hidden].size
     assert not (found.solid & found.outside).any()
     assert "box left out" in words
+
+
+@pytest.mark.parametrize(("mode", "ink", "border"), [("RGB", "yellow", 0), ("L", "white", 2)])
+def test_coloured_and_bordered_marks_are_no_cracks(mode, ink, border, tmp_path):
+    clean = render(SCENE.image, noise=5)
+    image = Image.fromarray(clean).convert(mode)
+    draw = ImageDraw.Draw(image)
+    draw.text((COLUMN - 50, ROW), "aged 200 h", ink, font(22), stroke_width=border, stroke_fill=0)
+    if mode == "RGB":
+        draw.ellipse((COLUMN - 30, ROW - 40, COLUMN + 20, ROW - 5), outline=ink, width=2)
+    image.save(tmp_path / "a.png")
+    found, words = read(tmp_path)
+    assert "painted over" in words
+    assert (solid_of(clean).mask & ~found.solid).sum() < 0.01 * LARGEST.sum()
 
 
 def test_a_bar_is_no_crack_and_is_named(tmp_path):

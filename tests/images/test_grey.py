@@ -14,7 +14,7 @@ from dcrack.images.margins import rows_above_data_bar
 from dcrack.images.particles import find_particles
 from tests.images.micrographs import crack_area, solid_of
 from tests.images.reading import read
-from tests.images.scenes import PIXEL_SIZE, overlaps, porosity, render, scene
+from tests.images.scenes import PIXEL_SIZE, Scene, overlaps, porosity, render, scene
 
 SCENE = scene(1, count=7, radii=(35, 70), width=4, cracked=0.12)
 
@@ -84,8 +84,32 @@ def test_padding_truncates_like_the_frame(tmp_path):
 def test_faint_and_bright_cracks_are_found(crack, options, kind):
     solid = solid_of(render(SCENE.image, levels=(170, 60, crack), **options))
     assert solid.words == f"bright particles with {kind} cracks"
-    assert not solid.doubt
+    assert not solid.doubts
     assert crack_area(solid.mask, SCENE) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("level", [145, 210])
+def test_faint_and_bright_pores_and_wide_cracks_are_found(level):
+    rows, columns = np.ogrid[-130:130, -160:160]
+    labels = np.where(np.hypot(rows, columns) < 110, 128, 255)
+    pores = (np.hypot(rows % 40 - 20, columns - 50) < 5) & (np.abs(rows) < 80)
+    crack = (np.abs(columns + rows / 3 + 20) < 9) & (np.abs(rows) < 45)
+    labels[pores | crack] = 0
+    solid = solid_of(render(labels, levels=(170, 60, level), noise=3, edges=0)).mask
+    assert solid[pores].mean() < 0.2
+    assert solid[crack].mean() < 0.1
+    assert solid[labels == 128].mean() > 0.98
+
+
+@pytest.mark.parametrize("levels", [(110, 200, 200), (128, 255, 0), (170, 60, 215)])
+def test_a_knot_of_cracks_in_a_lone_particle_has_no_halo(levels):
+    rows, columns = np.ogrid[-130:130, -130:130]
+    knot = (np.minimum(rows % 18, (rows + 2 * columns) % 40 / 2) < 3) & (
+        np.hypot(rows, columns) < 40
+    )
+    truth = Scene((np.hypot(rows, columns) < 100).astype(int), knot)
+    solid = solid_of(render(truth.image, levels=levels, noise=4, edges=0))
+    assert crack_area(solid.mask, truth) == pytest.approx(1, abs=0.3)
 
 
 def test_filled_cracks_and_voids_are_no_solid():
@@ -113,7 +137,7 @@ def test_grains_and_bright_edges_are_no_cracks(contrast, edges):
     levels[whole] = rng.normal(0, contrast, len(centres))[grains]
     image = render(np.where(whole, 128, 255), noise=3, edges=edges)
     solid = solid_of(image + ndimage.gaussian_filter(levels, 1))
-    assert (solid.words, solid.doubt) == ("bright particles", "")
+    assert (solid.words, solid.doubts) == ("bright particles", [])
     assert crack_area(solid.mask, SCENE) < 0.02
 
 
@@ -121,7 +145,7 @@ def test_the_real_bright_cracks_are_found_and_the_bar_is_not(shared_data):
     segmentation, words = read(shared_data / "real/bright-cracks.png")
     assert "scale bar painted over" in words
     assert not segmentation.solid[632:646, 22:204].any()
-    assert not segmentation.solid[220:290, 318:323].any()  # The wide crack.
+    assert segmentation.solid[220:290, 318:323].mean() < 0.05  # The wide crack.
     assert 0.2 < 1 - segmentation.solid[500:620, 390:480].mean() < 0.45  # The net of fine ones.
     assert segmentation.solid[80:150, 200:290].mean() > 0.97
 

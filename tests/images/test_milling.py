@@ -4,8 +4,9 @@ from PIL import Image
 from scipy import ndimage
 
 from dcrack.images import grey
+from dcrack.images.caps import find_caps
+from dcrack.images.curtaining import remove_curtaining
 from dcrack.images.margins import SIDES
-from dcrack.images.milling import find_caps, remove_curtaining
 from tests.images.micrographs import crack_area, solid_of
 from tests.images.reading import read
 from tests.images.scenes import Scene, render, scene
@@ -45,7 +46,21 @@ def test_a_cap_is_left_out(level, waves, start, turns, tmp_path):
     assert outside.sum() < cap.sum() + (start + 7) * cap.shape[1]
     assert f"at the {SIDES[turns]} left out" in words
     assert any("a.png" in warning and "cap" in warning for warning in found.warnings)
-    assert crack_area(np.rot90(found.solid, turns), truth) == pytest.approx(1, abs=0.12)
+    solid = np.rot90(found.solid, turns)
+    assert crack_area(solid, truth) == pytest.approx(1, abs=0.12)
+    # Only solid that touches the outside makes a particle count as cut.
+    at_cut = ndimage.binary_dilation(outside) & ~outside
+    at_cut &= np.roll(ndimage.binary_erosion(SCENE.solid), 30, axis=0)
+    assert solid[at_cut].mean() > 0.9
+
+
+@pytest.mark.parametrize(("span", "gain", "offset"), [(np.s_[90:330], 0.1, 235), (np.s_[:], 1, 70)])
+def test_a_short_cap_and_a_brightened_band_are_left_out(span, gain, offset):
+    image = render(SCENE.image, noise=5, shading=0.1, edges=0).astype(np.float32)
+    image[:50, span] = gain * image[:50, span] + offset
+    caps = find_caps(image.clip(0, 255))
+    assert caps.mask[:50, span].all()
+    assert caps.mask.sum() < 1.15 * image[:50, span].size
 
 
 def stripes(strength, width):
@@ -60,6 +75,7 @@ CURTAINS = {
     "lower half": stripes(0.2, 1.5) * (ROWS > 140),
     "fading": stripes(0.25, 1.5) * (1 - ROWS / 300),
     "each from its own height": stripes(0.15, 1.5) * (np.cos(COLUMNS // 30 * 2.0) * 90 + 90 < ROWS),
+    "slanted": stripes(0.2, 1.5)[(COLUMNS + ROWS // 8) % 420],
     "one": -0.5 * np.exp(-(((np.arange(420) - 200) / 2) ** 2)),
 }
 
@@ -80,6 +96,15 @@ def test_curtaining_goes_and_a_straight_crack_stays(name):
     assert solid[crack].mean() < 0.15
 
 
+def test_stripes_that_stay_within_the_particles_are_warned_of():
+    image = render(SCENE.image, noise=4) * (1 + stripes(0.1, 1.5) * SCENE.solid)
+    assert "has curtaining" in grey.clean(image.astype(np.float32)).removal.warnings[0]
+    lone = np.full((200, 200), 255)
+    lone[np.hypot(*np.ogrid[-100:100, -100:100]) < 80] = 128
+    lone[30:170, 100:103] = 0
+    assert "dead straight" in solid_of(render(lone)).doubts[0]
+
+
 def test_added_stripes_along_the_rows_go_too():
     image = (render(SCENE.image, noise=4) + 100 * CURTAINS["fine"]).T.astype(np.float32)
     micrograph = grey.clean(image)
@@ -89,9 +114,10 @@ def test_added_stripes_along_the_rows_go_too():
 
 def test_clean_images_have_neither():
     in_rows = np.where(np.hypot(ROWS % 70 - 35, COLUMNS % 70 - 35) < 33, 128, 255)
-    dense = scene(3, shape=(420, 560), count=60, radii=(22, 50)).image[60:-60, 60:-60]
-    for labels in (with_straight_crack()[0].image, in_rows, dense):
-        for options in ({}, {"noise": 1, "shading": 0.4}, {"levels": (128, 240, 0)}):
+    dense = scene(3, shape=(300, 400), count=20, radii=(22, 50)).image[50:-50, 50:-50]
+    alone = np.where(np.hypot(ROWS - 150, COLUMNS - 210) < 140, 128, 255)[:, 60:-60]
+    for labels in (with_straight_crack()[0].image, in_rows, dense, alone):
+        for options in ({"noise": 1, "shading": 0.4}, {"levels": (110, 200, 200), "edges": 0}):
             image = render(labels, **options).astype(np.float32)
             assert not find_caps(image)
             assert not remove_curtaining(image, np.zeros(image.shape, bool))[1]

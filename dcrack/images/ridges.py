@@ -56,7 +56,9 @@ def find_ridges(image: np.ndarray, within: np.ndarray, blur: float) -> Ridges:
     height -= np.median(thumbnail(height, _SAMPLE)[sample])
     noise, texture = (_spread(thumbnail(each, _SAMPLE)[sample]) for each in (height, image))
     least = max(_SEED * noise, _ABOVE_GRAINS * texture, _FAINTEST)
-    _restore_wide(height, image, sample, 2 * least)
+    is_plain = texture < 1.5 * noise
+    if is_plain:  # Otherwise what is wide may be a grain, or an artefact of tomography.
+        _restore_wide(height, image, sample, 2 * least)
     seeds = (height > least) & (image > least / 2) & within
     if np.count_nonzero(seeds) < 0.0003 * np.count_nonzero(within):
         return nothing
@@ -67,13 +69,13 @@ def find_ridges(image: np.ndarray, within: np.ndarray, blur: float) -> Ridges:
     full = _full_contrast(excess, seeds, blur)
     mask = (height > noise) & (excess > _WALL / _SEED * least) & within
     mask[mask] = excess[mask] > wall_share(peak[mask] / full) * np.maximum(full, peak[mask])
-    mask = _lines(mask, seeds, excess, least, is_plain=texture < 1.5 * noise)
+    mask = _lines(mask, seeds, excess, least, is_plain)
     if not mask.any():
         return nothing
     ridges = Ridges(mask, float(np.median(peak[mask]) / least))
     # A few slivers of grains reach any threshold that their own spread sets.
-    are_slivers = least > _SEED * noise and mask.sum() < 0.015 * within.sum()
-    return nothing if are_slivers and ridges.is_at_limit else ridges
+    are_slivers = not is_plain and mask.sum() < 0.015 * within.sum()
+    return nothing if are_slivers and ridges.clarity < 2 else ridges
 
 
 def _restore_wide(height: np.ndarray, image: np.ndarray, sample: np.ndarray, least: float) -> None:

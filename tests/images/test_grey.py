@@ -141,6 +141,10 @@ def test_grains_and_bright_edges_are_no_cracks(contrast, edges):
     assert crack_area(solid.mask, SCENE) < 0.02
 
 
+def test_the_blotches_of_a_real_tomogram_are_no_cracks(shared_data):
+    assert read(shared_data / "real/pairs/slice-1.tif")[1] == "grey image, bright particles"
+
+
 def test_the_real_bright_cracks_are_found_and_the_bar_is_not(shared_data):
     segmentation, words = read(shared_data / "real/bright-cracks.png")
     assert "scale bar painted over" in words

@@ -7,7 +7,6 @@ import tempfile
 import time
 import tracemalloc
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,18 +14,19 @@ from scipy import fft, ndimage
 from threadpoolctl import threadpool_limits
 
 import dcrack
-from benchmarks.workload import PARAMETERS, PRISTINE
+from benchmarks.workload import MODEL
 from dcrack.calibration.journal import read_journal
 from dcrack.calibration.losses import EnergyLoss
 from dcrack.calibration.pool import Pool, choose_particles, pool_diameters
-from dcrack.calibration.scene import Described
 from dcrack.cluster.connect import connect
+from dcrack.descriptors.describing import Descriptions
 from dcrack.descriptors.planar import H_MAX, Binning
 from dcrack.images.denoising import NO_DENOISING, PAPER_PIXEL_SIZE, Denoising
 from dcrack.images.observation import Observation
 from dcrack.model.bits import phase_image
-from dcrack.model.drawing import SLICES
+from dcrack.model.defects import Lot
 from dcrack.model.phases import BACKGROUND, CRACK, SOLID
+from dcrack.model.slices import SLICES
 from dcrack.store.sections import write_sections
 
 PIXEL = 0.036
@@ -44,25 +44,25 @@ def timed(work, repeats=1):
     return float(np.median(seconds)), result
 
 
-def make_scenes(observation, count=32, pristine=PRISTINE):
-    diameters = pool_diameters(pristine.sizes, 100, np.array([1.0]))
-    pool = Pool("", pristine, diameters, observation, Binning(PIXEL), True, 0)
+def make_scenes(observation, count=32, model=MODEL):
+    diameters = pool_diameters(model.sizes, 100, np.array([1.0]))
+    pool = Pool("", model, diameters, observation, Binning(PIXEL), True, 0)
     cuts = map(pool.cut, choose_particles(diameters, count, 0.5))
-    return [pool.set_up(particle.volume, particle.facets, slices) for particle, slices in cuts]
+    return [pool.set_up(pristine.host, slices) for pristine, slices in cuts]
 
 
-def crack(scenes, observation, repeat, parameters=PARAMETERS):
-    for index, scene in enumerate(scenes):
-        cracks = scene.grow(parameters, np.uint64(repeat), index, "running_mean")
-        yield scene, scene.observe(cracks, observation)
+def crack(scenes, observation, repeat, model=MODEL):
+    for rank, (host, slices, outlines) in enumerate(scenes):
+        voids = model.voids(host, Lot(np.uint64(repeat), rank)).rasterize(slices)
+        yield outlines, observation.observe_cracks(voids, slices.outlines, outlines.bits)
 
 
-def evaluate(scenes, observation, repeat, parameters=PARAMETERS):
-    """Grow, draw and take all four descriptors, with new cracks at every repeat."""
-    return Described.joined(
+def evaluate(scenes, observation, repeat, model=MODEL):
+    """Grow, rasterize and take all four descriptors, with new cracks at every repeat."""
+    return Descriptions.joined(
         [
-            scene.canvas.describe(cracks, with_solid=True, with_totals=False)
-            for scene, cracks in crack(scenes, observation, repeat, parameters)
+            outlines.describe(cracks, with_solid=True, with_totals=False)
+            for outlines, cracks in crack(scenes, observation, repeat, model)
         ]
     )
 
@@ -89,7 +89,7 @@ def porespy_seconds(images):
 
 def whole_evaluation(images):
     """Wall time between journal entries of a Nelder-Mead search on one worker."""
-    sizes = PRISTINE.sizes
+    sizes = MODEL.sizes
     with tempfile.TemporaryDirectory() as scratch, connect(None, 1) as client:
         sections, run = Path(scratch, "sections.zarr"), Path(scratch, "run")
         large = [image for image in images if np.count_nonzero(image) > 1000]
@@ -121,18 +121,16 @@ def report_growth(scenes):
     few, many = scenes[::4], scenes[::4] * 10
     growth("particles", lambda n: evaluate(few, PLAIN, n), lambda n: evaluate(many, PLAIN, n))
 
-    simulated = evaluate(scenes, PLAIN, 0).descriptors
-    measured = evaluate(scenes * 6, PLAIN, 1).descriptors
+    simulated = evaluate(scenes, PLAIN, 0)
+    measured = evaluate(scenes * 6, PLAIN, 1)
     losses = [EnergyLoss(measured.rows(np.arange(5000)[::step])) for step in (10, 1)]
     particles = np.arange(len(scenes)).repeat(SLICES)
     growth("measured sections (loss)", *(lambda _, f=f: f(simulated, particles) for f in losses))
 
-    fine = replace(PRISTINE, grain_size=PRISTINE.grain_size / 10 ** (1 / 3))
-    growth("grains (pool)", *(lambda _, p=p: make_scenes(PLAIN, 1, p) for p in (PRISTINE, fine)))
+    fine = MODEL.with_values({"grain_size": MODEL.grains.grain_size / 10 ** (1 / 3)})
+    growth("grains (pool)", *(lambda _, p=p: make_scenes(PLAIN, 1, p) for p in (MODEL, fine)))
     # The same crack area takes more of the smaller facets.
-    more = replace(
-        PARAMETERS, c_W1=PARAMETERS.c_W1 * 100 ** (1 / 3), c_W2=PARAMETERS.c_W2 * 100 ** (1 / 3)
-    )
+    more = MODEL.with_values({n: MODEL.values()[n] * 100 ** (1 / 3) for n in ("c_W1", "c_W2")})
     coarse_scenes, fine_scenes = make_scenes(PLAIN, 3), make_scenes(PLAIN, 3, fine)
     growth(
         "grains (evaluation)",
@@ -145,8 +143,8 @@ def main():
     evaluate(make_scenes(DENOISED, 1), DENOISED, 0)  # Compiles or loads the kernels.
     setting_up, scenes = timed(lambda _: make_scenes(PLAIN))
     images = [
-        phase_image(scene.canvas.bits, cracks, index)
-        for scene, cracks in crack(scenes, PLAIN, 0)
+        phase_image(outlines.bits, cracks, index)
+        for outlines, cracks in crack(scenes, PLAIN, 0)
         for index in range(SLICES)
     ]
     fine_scenes = make_scenes(DENOISED)

@@ -20,10 +20,9 @@ import psutil
 
 from benchmarks.scaling import small_plan
 from benchmarks.study import Scenario
-from benchmarks.workload import MODEL, PARAMETERS, PRISTINE
-from dcrack.calibration.evaluator import Evaluator
-from dcrack.calibration.journal import Journal
-from dcrack.calibration.objective import Request
+from benchmarks.workload import CRACKS, MODEL
+from dcrack.calibration.journal import Evaluator, Journal
+from dcrack.calibration.simulator import Request
 from dcrack.cluster.connect import connect
 from dcrack.cluster.monitor import Monitor
 from dcrack.cluster.tuning import SCHEDULER_CONFIG, as_environment, worker_environment
@@ -67,9 +66,9 @@ def main():
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         address, processes = start_cluster(stack, scratch)
         client = stack.enter_context(connect(address, None))
-        model = replace(MODEL, pristine=replace(PRISTINE, sizes=SizeDistribution(3.0, 0.1)))
+        model = replace(MODEL, sizes=SizeDistribution(3.0, 0.1))
         scenario = Scenario("memory", model, 3.0, 30, 0.05, NO_DENOISING)
-        objective = small_plan(client, scratch, scenario, pool_size=4, particles=2).objective(
+        simulator = small_plan(client, scratch, scenario, pool_size=4, particles=2).simulator(
             scratch, "all"
         )
         monitor = stack.enter_context(Monitor(client, "Evaluations", EVALUATIONS, run=scratch))
@@ -78,9 +77,9 @@ def main():
         sizes, readings = cycle(BATCHES), {}
         while evaluator.count < EVALUATIONS:
             draws = range(evaluator.count, evaluator.count + next(sizes))
-            requests = [Request(PARAMETERS, (draw,)) for draw in draws]
-            evaluator.evaluate(objective, "search", requests)
-            evaluator.show(objective, requests[0])
+            requests = [Request(tuple(CRACKS.values().items()), (draw,)) for draw in draws]
+            evaluator.evaluate(simulator, "search", requests)
+            evaluator.show(simulator, requests[0])
             if evaluator.count % STEP == 0:
                 now = [process.memory_info().rss / 1e6 for process in processes.values()]
                 readings[evaluator.count] = now

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.study import Scenario, Study
-from benchmarks.workload import MODEL, PRISTINE
+from benchmarks.workload import MODEL
 from dcrack.calibration.quantities import QUANTITIES
 from dcrack.cluster.connect import connect
 from dcrack.images.denoising import NO_DENOISING
@@ -19,7 +19,7 @@ from dcrack.model.sizes import SizeDistribution
 
 
 def with_median(median):
-    return replace(MODEL, pristine=replace(PRISTINE, sizes=SizeDistribution(median, 0.25)))
+    return replace(MODEL, sizes=SizeDistribution(median, 0.25))
 
 
 MIXED = Scenario("mixed", with_median(4.5), diameter=5.5)
@@ -87,8 +87,8 @@ def coverage(study, trials):
                 r["parameters"][name]["low"] <= truth <= r["parameters"][name]["high"]
                 for r in results
             )
-            for name, truth in scenario.model.populations[0].parameters.as_dict().items()
-            if name != "core_preference"
+            for name, truth in scenario.model.defects[0].values().items()
+            if not scenario.model.declared()[name].part
         ]
         print_row(sections, count, *cells, f"{min(held)} to {max(held)}")
 

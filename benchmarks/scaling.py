@@ -21,18 +21,15 @@ from threadpoolctl import threadpool_limits
 
 import dcrack
 from benchmarks.study import Scenario, draw_sections
-from benchmarks.workload import MODEL, PARAMETERS, PRISTINE
-from dcrack.calibration.choices import read_choices
-from dcrack.calibration.evaluator import MOST_PARTS, Evaluator, share_out
+from benchmarks.workload import CRACKS, MODEL
 from dcrack.calibration.fit import MAX_EVALUATIONS, fit
-from dcrack.calibration.journal import Journal
-from dcrack.calibration.objective import Request
-from dcrack.calibration.optuna_search import BATCH
-from dcrack.calibration.plan import make_plan
+from dcrack.calibration.journal import MOST_PARTS, Evaluator, Journal, share_out
+from dcrack.calibration.optimizers import BATCH, OPTIMIZERS
+from dcrack.calibration.plan import Options, Plan
 from dcrack.calibration.pool import PARTICLES_PER_EVALUATION
 from dcrack.calibration.problem import Problem
-from dcrack.calibration.run_folder import fill_pool
-from dcrack.calibration.search import OPTIMIZERS
+from dcrack.calibration.run import fill_pool
+from dcrack.calibration.simulator import Request
 from dcrack.cluster.connect import connect
 from dcrack.cluster.monitor import Monitor
 from dcrack.cluster.tasks import run_tasks
@@ -70,16 +67,16 @@ class Recorder(Evaluator):
         super().__init__(*arguments)
         self.batches, self._likely, self._since = [], [], time.thread_time()
 
-    def evaluate(self, objective, stage, requests, likely=()):
+    def evaluate(self, simulator, stage, requests, likely=()):
         rank = self._likely.index(requests[0]) if requests[0] in self._likely else None
         self.batches.append(
             Batch(len(requests), len(likely), rank, time.thread_time() - self._since)
         )
-        outcomes = super().evaluate(objective, stage, requests, likely)
+        outcomes = super().evaluate(simulator, stage, requests, likely)
         self._likely, self._since = list(likely), time.thread_time()
         return outcomes
 
-    def show(self, objective, best):
+    def show(self, simulator, best):
         pass
 
 
@@ -91,16 +88,15 @@ def new_folder(scratch):
 
 def small_plan(client, scratch, scenario, **options):
     draw_sections(client, scenario, 0, scratch / "sections.zarr")
-    sizes = scenario.model.pristine.sizes
-    choices = read_choices(
-        grain_size=PRISTINE.grain_size,
+    sizes = scenario.model.sizes
+    chosen = Options(
+        grain_size=MODEL.grains.grain_size,
         lognormal=(sizes.median, sizes.log_sigma),
-        core_preference=False,
         seed=0,
         method="default",
         **options,
     )
-    plan = make_plan(scratch / "sections.zarr", choices)
+    plan = Plan.of(scratch / "sections.zarr", chosen)
     fill_pool(client, plan, scratch)
     return plan
 
@@ -118,38 +114,41 @@ def library(client, scratch, size=LIBRARY_SIZE):
     return seconds_each(lambda: dcrack.generate(scratch / "model.json", **options), size)
 
 
-def evaluations(client, scratch, objective, size, total=10 * BATCH):
+def evaluations(client, scratch, simulator, size, total=10 * BATCH):
     evaluator = Evaluator(
         client, Journal(new_folder(scratch)), Monitor(client, "Evaluations", total)
     )
 
     def work():
         for first in range(0, total, size):
-            requests = [Request(PARAMETERS, (draw,)) for draw in range(first, first + size)]
-            evaluator.evaluate(objective, "search", requests)
+            requests = [
+                Request(tuple(CRACKS.values().items()), (draw,))
+                for draw in range(first, first + size)
+            ]
+            evaluator.evaluate(simulator, "search", requests)
 
     return seconds_each(work, total)
 
 
-def measure_costs(client, objective):
-    requests = [Request(PARAMETERS, (draw,)) for draw in range(5)]
+def measure_costs(client, simulator):
+    requests = [Request(tuple(CRACKS.values().items()), (draw,)) for draw in range(5)]
 
     def longest(request, parts):
         seconds, pieces = [], []
         for part in range(parts):
             start = time.process_time()
-            pieces.append(objective._simulate_part(request, part, parts))
+            pieces.append(simulator._simulate_part(request, part, parts))
             seconds.append(time.process_time() - start)
-        return max(seconds) + seconds_each(lambda: objective._score_parts(request, *pieces), 1)[1]
+        return max(seconds) + seconds_each(lambda: simulator._score_parts(request, *pieces), 1)[1]
 
     for request in requests:
-        objective.evaluate(request)
+        simulator.evaluate(request)
     longest_part = {
         parts: np.mean([longest(request, parts) for request in requests])
         for parts in range(1, MOST_PARTS + 1)
     }
     trips = [seconds_each(lambda: list(run_tasks(client, [delayed(abs)(0)])), 1) for _ in range(50)]
-    tasks = [objective.task(request, MOST_PARTS) for request in requests]
+    tasks = [simulator.task(request, MOST_PARTS) for request in requests]
     _, per_task = seconds_each(
         lambda: list(run_tasks(client, tasks)), len(tasks) * (MOST_PARTS + 1)
     )
@@ -213,16 +212,16 @@ def main():
         write_model(scratch / "model.json", MODEL, {})
         scenario = Scenario("scaling", MODEL, 8.0, sections=100)
         plan = small_plan(two, scratch, scenario, pool_size=16, particles=32)
-        objective = plan.objective(scratch, "all")
+        simulator = plan.simulator(scratch, "all")
         for client in (one, two):  # Kernels and the pool are loaded before the clock starts.
             library(client, scratch, 2)
-            evaluations(client, scratch, objective, BATCH, BATCH)
+            evaluations(client, scratch, simulator, BATCH, BATCH)
         jobs = {
             "Library": lambda client: library(client, scratch),
             f"Evaluations in batches of {BATCH}": lambda c: evaluations(
-                c, scratch, objective, BATCH
+                c, scratch, simulator, BATCH
             ),
-            "Evaluations one by one": lambda client: evaluations(client, scratch, objective, 1),
+            "Evaluations one by one": lambda client: evaluations(client, scratch, simulator, 1),
         }
         times = {
             title: np.median([[job(one), job(two)] for _ in range(ROUNDS)], axis=0)
@@ -233,7 +232,7 @@ def main():
                 f"{title}: {alone * 1e3:.0f} ms each on one worker, {together * 1e3:.0f} ms on "
                 f"two, {alone / together:.2f}× as fast"
             )
-        costs = measure_costs(one, objective)
+        costs = measure_costs(one, simulator)
         batches_of = {name: record_batches(two, scratch, plan, name) for name in OPTIMIZERS}
         report_projection(costs, batches_of, times["Library"][0])
 

@@ -15,8 +15,7 @@ from dcrack.calibration.pool import choose_particles
 from dcrack.calibration.quantities import mean_quantities
 from dcrack.cluster.tasks import run_tasks
 from dcrack.images.denoising import PAPER_PIXEL_SIZE, Denoising
-from dcrack.model.crack_model import CrackModel
-from dcrack.model.pristine import Pristine
+from dcrack.model.particle_model import ParticleModel
 from dcrack.model.streams import Purpose, stream, substream
 from dcrack.store.model import load_model
 from dcrack.store.sections import write_sections
@@ -29,7 +28,7 @@ SMALLEST_SECTION = 1.43
 @dataclass(frozen=True)
 class Scenario:
     name: str
-    model: CrackModel
+    model: ParticleModel
     diameter: float
     """Of the particles whose 3D quantities are compared."""
     sections: int = 500
@@ -38,12 +37,10 @@ class Scenario:
     options: dict = field(default_factory=dict)
 
     def but(self, name, sections=None, options=None, **parameters):
-        (population,) = self.model.populations
-        population = replace(population, parameters=replace(population.parameters, **parameters))
         return replace(
             self,
             name=name,
-            model=replace(self.model, populations=(population,)),
+            model=self.model.with_values(parameters),
             sections=sections or self.sections,
             options=self.options | (options or {}),
         )
@@ -52,11 +49,11 @@ class Scenario:
 def _cut(scenario, seed, index, diameter):
     """One random section of each of several crack networks in one pristine particle."""
     source = stream(seed, Purpose.DEMO, index)
-    pristine = Pristine.random(scenario.model.pristine, diameter, substream(source, 0))
+    pristine = scenario.model.pristine(diameter, substream(source, 0))
     rng = np.random.default_rng(source)
     sections = []
     for number in range(index, scenario.sections, PRISTINE_PARTICLES):
-        particle = scenario.model.crack(pristine, substream(source, 1, number))
+        particle = scenario.model.damaged(pristine, substream(source, 1, number))
         while True:
             image = particle.sections(rng.random((3, 1)), scenario.pixel_size)[rng.integers(3)]
             if np.count_nonzero(image) * scenario.pixel_size**2 >= np.pi / 4 * SMALLEST_SECTION**2:
@@ -67,7 +64,7 @@ def _cut(scenario, seed, index, diameter):
 
 def draw_sections(client, scenario, seed, location):
     """Particles are hit in proportion to their diameter, each by one plane."""
-    sizes = [scenario.model.pristine.sizes.quantile((n + 0.5) / 1000) for n in range(1000)]
+    sizes = [scenario.model.sizes.quantile((n + 0.5) / 1000) for n in range(1000)]
     hit = choose_particles(sizes, PRISTINE_PARTICLES, np.random.default_rng(seed).random())
     hit = np.random.default_rng(seed).permutation(hit)[: scenario.sections]
     tasks = (

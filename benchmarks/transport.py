@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from benchmarks.workload import MODEL
 from dcrack.descriptors.transport import describe_volume
-from dcrack.model.crack_model import VOXEL_SIZE
+from dcrack.model.particle_model import VOXEL_SIZE
 from dcrack.model.phases import BACKGROUND, SOLID
 
 
@@ -36,8 +36,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--diameter", type=float, default=10.0, help="in µm")
     arguments = parser.parse_args()
-    describe_volume(MODEL.particle(0, 0, diameter=3.0).phases(VOXEL_SIZE), VOXEL_SIZE)  # compiles
-    phases = MODEL.particle(0, 0, diameter=arguments.diameter).phases(VOXEL_SIZE)
+    describe_volume(MODEL.particle(0, 0, diameter=3.0).voxels(VOXEL_SIZE), VOXEL_SIZE)  # compiles
+    phases = MODEL.particle(0, 0, diameter=arguments.diameter).voxels(VOXEL_SIZE)
 
     before, started = peak_bytes(), time.process_time()
     values, _ = describe_volume(phases, VOXEL_SIZE)

@@ -15,12 +15,10 @@ from dcrack.cluster.connect import connect
 from dcrack.cluster.tasks import run_tasks
 from dcrack.descriptors.planar import Binning
 from dcrack.images.observation import Observation
-from dcrack.model.crack_model import Population
 from dcrack.model.presets import PRESETS
-from dcrack.model.pristine import PristineSettings
 from dcrack.model.sizes import SizeDistribution
-from dcrack.reporting.agreement import VERDICTS, Matching, judge
-from dcrack.reporting.samples import Sample, Simulation
+from dcrack.validation.agreement import VERDICTS, Matching, judge
+from dcrack.validation.samples import Sample, Simulation
 
 PIXEL_SIZE = 0.036
 PARTICLES = 200
@@ -28,12 +26,8 @@ PARTICLES = 200
 
 def simulation(width_ratio, seed):
     """Of a model whose cracks are narrower than those of the data by `width_ratio`."""
-    truth = PRESETS["long"].populations[0].parameters
-    model = replace(
-        PRESETS["long"],
-        populations=(Population(replace(truth, theta_Gamma=truth.theta_Gamma / width_ratio)),),
-        pristine=PristineSettings(sizes=SizeDistribution(3.5, 0.25)),
-    )
+    model = replace(PRESETS["long"], sizes=SizeDistribution(3.5, 0.25))
+    model = model.with_values({"theta_Gamma": model.values()["theta_Gamma"] / width_ratio})
     return Simulation(model, Observation(PIXEL_SIZE, PIXEL_SIZE), seed)
 
 

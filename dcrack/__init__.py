@@ -7,6 +7,7 @@ from dcrack._version import __version__
 from dcrack.errors import DcrackError, DcrackWarning
 
 if TYPE_CHECKING:
+    from dcrack.model.particle_model import ParticleModel
     from dcrack.steps.analyze import analyze
     from dcrack.steps.calibrate import calibrate
     from dcrack.steps.compare import compare
@@ -20,10 +21,12 @@ if TYPE_CHECKING:
     from dcrack.steps.run import run
     from dcrack.steps.status import status
     from dcrack.steps.validate import validate
+    from dcrack.store.model import load_model
 
 __all__ = [
     "DcrackError",
     "DcrackWarning",
+    "ParticleModel",
     "__version__",
     "analyze",
     "calibrate",
@@ -32,6 +35,7 @@ __all__ = [
     "demo",
     "export",
     "generate",
+    "load_model",
     "open_particle",
     "prepare",
     "report",
@@ -39,13 +43,14 @@ __all__ = [
     "status",
     "validate",
 ]
+_NO_STEPS = {"ParticleModel": "model.particle_model", "load_model": "store.model"}
 
 
 def __getattr__(name: str) -> Any:
     # Steps load on first use, so that `dcrack --help` need not wait for numba and Dask.
     if name not in __all__:
         raise AttributeError(f"module 'dcrack' has no attribute {name!r}")
-    return getattr(import_module(f"dcrack.steps.{name}"), name)
+    return getattr(import_module("dcrack." + _NO_STEPS.get(name, f"steps.{name}")), name)
 
 
 def __dir__() -> list[str]:

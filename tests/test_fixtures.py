@@ -9,15 +9,15 @@ import xarray as xr
 
 import dcrack
 from dcrack.calibration.journal import read_journal
-from dcrack.calibration.run_folder import open_run
+from dcrack.calibration.run import open_run
 from dcrack.reporting.truth import read_truth
-from dcrack.reporting.validation import read_validation
 from dcrack.store.analysis import open_analysis
 from dcrack.store.files import read_json
 from dcrack.store.findings import read_classifier
 from dcrack.store.model import load_model, model_from_dict
 from dcrack.store.pool import read_entry
 from dcrack.store.snapshot import read_snapshot
+from dcrack.validation.result import read_validation
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("fixtures/*/expected.json"))
 
@@ -40,7 +40,7 @@ def contents(folder):
         **sums("sections", xr.open_zarr(folder / "sections.zarr")),
         **sums("section", dict(enumerate(run.sections.raw))),
         **sums("classifier", vars(read_classifier(folder / "sections.zarr"))),
-        **sums("model", run.model.populations[0].parameters.as_dict()),
+        **sums("model", run.model.values()),
         **sums("interval", run.record["uncertainty"]["quantities"]["porosity"]),
         **sums("split", {p.name: p.share for p in load_model(folder / "split").populations}),
         **sums("journal", {"loss": [entry.loss for entry in read_journal(run.folder)]}),
@@ -74,4 +74,4 @@ def test_a_seed_still_gives_the_particles_of_a_stored_library(folder):
     particle = model_from_dict(recipe["model"]).particle(
         recipe["seed"], 1, diameter=recipe["diameter"]
     )
-    np.testing.assert_array_equal(particle.phases(recipe["voxel_size"]), stored["phases"])
+    np.testing.assert_array_equal(particle.voxels(recipe["voxel_size"]), stored["phases"])

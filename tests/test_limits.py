@@ -44,7 +44,7 @@ def test_a_million_particles_pass_the_checks_without_being_looked_up():
     model = PRESETS["short"]
     recipe = Recipe(model, 0, None, model.voxel_size, geometry_only=True)
     largest = generate._largest_diameter(recipe, range(10**6))
-    assert largest == model.pristine.sizes.quantile(1)
+    assert largest == model.sizes.quantile(1)
 
 
 def test_a_long_range_is_read_where_it_is_allowed():

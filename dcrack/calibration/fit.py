@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from dcrack.calibration.problem import Phase, Problem, losses
-from dcrack.calibration.refinement import Estimate, cost, plan_rounds, refine
-from dcrack.calibration.search import search
-from dcrack.calibration.start import first_guess
-from dcrack.model.parameters import CrackParameters
+from dcrack.calibration.inference import Estimate, cost, plan_rounds, refine
+from dcrack.calibration.problem import Problem, Stage, losses
+from dcrack.calibration.search import first_guess, search
+from dcrack.model.particle_model import ParticleModel
 
 MAX_EVALUATIONS = 560
 SCORE_DRAWS = 8
@@ -17,7 +16,7 @@ SCORE_DRAWS = 8
 
 @dataclass(frozen=True)
 class Fit:
-    parameters: CrackParameters
+    model: ParticleModel
     loss: float
     loss_error: float | None
     left_out: float
@@ -32,7 +31,7 @@ def fit(problem: Problem, optimizer: str, budget: int, folder: Path) -> Fit:
     guess = first_guess(problem)
     score_draws = min(SCORE_DRAWS, max(1, budget // 12))
     rounds = plan_rounds(int(0.6 * budget), len(guess))
-    if not problem.objective.method.common_random_numbers:
+    if not problem.simulator.method.common_random_numbers:
         rounds = ()
     search_budget = budget - score_draws - cost(rounds, len(guess))
     search_end = evaluator.count + search_budget
@@ -41,10 +40,10 @@ def fit(problem: Problem, optimizer: str, budget: int, folder: Path) -> Fit:
 
     estimate = refine(problem, point, guess, rounds) if rounds else None
     point = estimate.point if estimate else point
-    outcomes = problem.score("score", point, Phase.SCORE, score_draws)
-    scores, parameters = losses(outcomes), space.parameters(point)
+    outcomes = problem.score(point, Stage.SCORE, score_draws)
+    scores, model = losses(outcomes), space.model_at(point)
     return Fit(
-        parameters=parameters if space.pins_families else parameters.shorter_first(),
+        model=model.canonical(model, space.limits),
         loss=float(scores.mean()),
         loss_error=float(scores.std(ddof=1) / np.sqrt(score_draws)) if score_draws > 1 else None,
         left_out=float(np.mean([outcome["left_out"] for outcome in outcomes])),

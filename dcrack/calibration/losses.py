@@ -6,19 +6,18 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
-from dcrack.descriptors.planar import Descriptors
+from dcrack.descriptors.describing import Descriptions
 from dcrack.descriptors.size_classes import (
     equivalent_diameter,
     group_edges,
     group_of,
     size_class,
 )
-
-CURVES = ("two_point_crack", "two_point_solid", "crack_size", "distance_to_background")
+from dcrack.descriptors.statistics import BLOCKS, CURVES, UsedBins
 
 
 class Loss(Protocol):
-    def __call__(self, simulated: Descriptors, particles: np.ndarray) -> tuple[float, int]:
+    def __call__(self, simulated: Descriptions, particles: np.ndarray) -> tuple[float, int]:
         """The loss, and how many sections it left out for want of measured ones of their size.
 
         `particles` numbers the particle that each section was cut from.
@@ -38,20 +37,23 @@ def truncated_mae(rows: np.ndarray, mean: np.ndarray) -> np.ndarray:
 class PaperLoss:
     """The mean over sections of four truncated errors to the mean of their size class."""
 
-    def __init__(self, measured: Descriptors) -> None:
-        classes = size_class(equivalent_diameter(measured.area))
+    def __init__(self, measured: Descriptions) -> None:
+        classes = size_class(equivalent_diameter(measured.descriptors.area))
         self._means = {
-            index: {name: getattr(measured, name)[classes == index].mean(0) for name in CURVES}
+            index: {
+                name: getattr(measured.descriptors, name)[classes == index].mean(0)
+                for name in CURVES
+            }
             for index in np.unique(classes)
         }
 
-    def __call__(self, simulated: Descriptors, particles: np.ndarray) -> tuple[float, int]:
-        classes = size_class(equivalent_diameter(simulated.area))
+    def __call__(self, simulated: Descriptions, particles: np.ndarray) -> tuple[float, int]:
+        classes = size_class(equivalent_diameter(simulated.descriptors.area))
         total, compared = 0.0, 0
         for index, means in self._means.items():
-            rows = (classes == index) & (simulated.area > 0)
+            rows = (classes == index) & (simulated.descriptors.area > 0)
             for name, mean in means.items():
-                total += truncated_mae(getattr(simulated, name)[rows], mean).sum()
+                total += truncated_mae(getattr(simulated.descriptors, name)[rows], mean).sum()
             compared += int(rows.sum())
         return float(total / max(compared, 1)), len(classes) - compared
 
@@ -59,16 +61,15 @@ class PaperLoss:
 class EnergyLoss:
     """The energy distance within size classes, whose expectation is 0 for the true model.
 
-    It is summed over five blocks of descriptors, each in units of the mean distance between
+    It is summed over the blocks of descriptors, each in units of the mean distance between
     measured sections, and averaged over the classes by their measured counts.
     """
 
-    def __init__(self, measured: Descriptors) -> None:
-        diameters = equivalent_diameter(measured.area)
+    def __init__(self, measured: Descriptions) -> None:
+        diameters = equivalent_diameter(measured.descriptors.area)
         self._edges = group_edges(diameters)
-        # Past these bins the cumulative histograms of all measured sections are flat.
-        self._size_bins = 2 * _used_bins(measured.crack_size)
-        self._depth_bins = _used_bins(measured.distance_to_background) + 8
+        sizes, depths = measured.descriptors.crack_size, measured.descriptors.distance_to_background
+        self._used = UsedBins(2 * _used_bins(sizes), _used_bins(depths) + 8)
         groups, blocks = group_of(diameters, self._edges), self._blocks(measured)
         self._measured = [
             [block[groups == group] for block in blocks] for group in range(len(self._edges) - 1)
@@ -78,8 +79,8 @@ class EnergyLoss:
         # A class of all but identical sections, such as uncracked ones, must not rule the loss.
         self._scales = np.maximum(self._within, 0.3 * np.array(overall) + 1e-9)
 
-    def __call__(self, simulated: Descriptors, particles: np.ndarray) -> tuple[float, int]:
-        groups = group_of(equivalent_diameter(simulated.area), self._edges)
+    def __call__(self, simulated: Descriptions, particles: np.ndarray) -> tuple[float, int]:
+        groups = group_of(equivalent_diameter(simulated.descriptors.area), self._edges)
         blocks = self._blocks(simulated)
         total, weight, compared = 0.0, 0, 0
         for group, measured in enumerate(self._measured):
@@ -101,20 +102,12 @@ class EnergyLoss:
             weight, compared = weight + len(measured[0]), compared + len(rows)
         return float(total / max(weight, 1)), len(groups) - compared
 
-    def _blocks(self, sections: Descriptors) -> list[np.ndarray]:
-        # Neighbouring entries of these smooth curves say the same, so a few stand for them all.
-        porosity = sections.porosity[:, None]
-        return [
-            np.sqrt(porosity),
-            sections.two_point_crack[:, 1::2] / np.maximum(porosity, 1e-12),
-            sections.crack_size[:, : self._size_bins].cumsum(axis=1)[:, 1::2],
-            sections.distance_to_background[:, : self._depth_bins].cumsum(axis=1)[:, 3::6],
-            np.sqrt(sections.cracks / np.maximum(sections.area, 1e-12))[:, None],
-        ]
+    def _blocks(self, sections: Descriptions) -> list[np.ndarray]:
+        return [block.rows(sections, self._used) for block in BLOCKS.values()]
 
 
 def _used_bins(histograms: np.ndarray) -> int:
     return int(np.flatnonzero(histograms.any(axis=0)).max(initial=0)) + 1
 
 
-LOSSES: dict[str, Callable[[Descriptors], Loss]] = {"energy": EnergyLoss, "paper": PaperLoss}
+LOSSES: dict[str, Callable[[Descriptions], Loss]] = {"energy": EnergyLoss, "paper": PaperLoss}

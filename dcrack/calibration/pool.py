@@ -1,30 +1,51 @@
-"""The pristine particles that every evaluation cracks anew."""
+"""The pristine particles that every evaluation damages anew, and their cache on a worker."""
 
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from dask import delayed
 from distributed import Client
 
-from dcrack.calibration.cache import cached
-from dcrack.calibration.scene import Canvas, Scene
 from dcrack.cluster.tasks import run_with_progress
+from dcrack.descriptors.describing import PreparedOutlines
 from dcrack.descriptors.planar import Binning
 from dcrack.descriptors.size_classes import CLASS_WIDTH, equivalent_diameter, size_class
 from dcrack.images.observation import Observation
 from dcrack.images.truncation import Framing
 from dcrack.model.bits import BitStack
-from dcrack.model.drawing import Slices, slice_particle, slice_shares
+from dcrack.model.defects import Host
 from dcrack.model.facets import Facets
+from dcrack.model.particle_model import ParticleModel
 from dcrack.model.planes import Planes
-from dcrack.model.pristine import Pristine, PristineSettings
+from dcrack.model.pristine import Pristine
 from dcrack.model.sizes import SizeDistribution
+from dcrack.model.slices import Slices, slice_particle, slice_shares
 from dcrack.model.streams import Purpose, stream, substream
 from dcrack.store.pool import has_entry, read_entry, read_facts, write_entry
 
 POOL_SIZE = 100
 PARTICLES_PER_EVALUATION = 32
+
+Value = TypeVar("Value")
+
+MOST_BYTES = 1 << 30
+
+_entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+_owner: list[Hashable] = []
+_lock = threading.Lock()
+
+
+class PoolParticle(NamedTuple):
+    """All of a particle that does not depend on its defects."""
+
+    host: Host
+    slices: Slices
+    outlines: PreparedOutlines
 
 
 def pool_diameters(sizes: SizeDistribution, count: int, measured: np.ndarray) -> tuple[float, ...]:
@@ -48,7 +69,8 @@ class Pool:
     """The recipe of a pool, which is all that a task needs to build or load its particles."""
 
     location: str
-    pristine: PristineSettings
+    model: ParticleModel
+    """Without defects: the pool depends only on what lies upstream of them."""
     diameters: tuple[float, ...]
     observation: Observation
     binning: Binning
@@ -64,19 +86,19 @@ class Pool:
         ]
         return np.array(run_with_progress(client, "Pristine particles", tasks)[::-1])
 
-    def scene(self, index: int) -> Scene:
+    def particle(self, index: int) -> PoolParticle:
         return cached(self.location, (self, index), partial(self._load, index))
 
     def cut(self, index: int) -> tuple[Pristine, Slices]:
         source = stream(self.seed, Purpose.POOL, index)
-        pristine = Pristine.random(self.pristine, self.diameters[index], substream(source, 0))
+        pristine = self.model.pristine(self.diameters[index], substream(source, 0))
         rng = np.random.default_rng(substream(source, 1)) if self.random_slices else None
         pixel_size, margin = self.observation.pixel_size, self.observation.margin
         return pristine, slice_particle(pristine, slice_shares(rng), pixel_size, margin)
 
-    def set_up(self, volume: float, facets: Facets, slices: Slices) -> Scene:
-        canvas = Canvas.of(self.observation.resample(slices.outlines), self.binning)
-        return Scene(volume, facets, slices, canvas)
+    def set_up(self, host: Host, slices: Slices) -> PoolParticle:
+        outlines = PreparedOutlines.of(self.observation.resample(slices.outlines), self.binning)
+        return PoolParticle(host, slices, outlines)
 
     def _build_particle(self, index: int, framing: Framing) -> list[float]:
         name = f"particle-{index}"
@@ -105,9 +127,32 @@ class Pool:
             for at in range(len(outlines.shapes))
         )
 
-    def _load(self, index: int) -> Scene:
+    def _load(self, index: int) -> PoolParticle:
         arrays, facts = read_entry(self.location, f"particle-{index}")
         outlines = BitStack.empty(facts["shapes"])._replace(words=arrays.pop("outlines"))
         axes, heights, origins = (np.array(facts[name]) for name in Planes._fields[:3])
         slices = Slices(Planes(axes, heights, origins, self.observation.pixel_size), outlines)
-        return self.set_up(facts["volume"], Facets(**arrays), slices)
+        return self.set_up(Host(facts["volume"], Facets(**arrays)), slices)
+
+
+def cached(owner: Hashable, key: Hashable, load: Callable[[], Value]) -> Value:
+    """Keep what one `owner`, the latest, has used most recently. Any worker can load it again."""
+    with _lock:
+        if _owner != [owner]:
+            _owner[:] = [owner]
+            _entries.clear()
+        if (owner, key) in _entries:
+            _entries.move_to_end((owner, key))
+            return _entries[owner, key][0]
+    value = load()
+    with _lock:
+        _entries[owner, key] = value, _size(value)
+        while len(_entries) > 1 and sum(size for _, size in _entries.values()) > MOST_BYTES:
+            _entries.popitem(last=False)
+    return value
+
+
+def _size(value: Any) -> int:
+    if isinstance(value, tuple):
+        return sum(map(_size, value))
+    return value.nbytes if isinstance(value, np.ndarray) else 0

@@ -1,23 +1,22 @@
-"""One population's fit, as the search and the refinement see it: points in, outcomes out."""
+"""One population's fit, as the search and the inference see it: points in, outcomes out."""
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
-from dcrack.calibration.evaluator import Evaluator
-from dcrack.calibration.objective import Objective, Outcome, Request
+from dcrack.calibration.journal import Evaluator
 from dcrack.calibration.plan import Plan
+from dcrack.calibration.simulator import Outcome, Request, Simulator, Wanted
 from dcrack.calibration.space import Space
 from dcrack.calibration.target import Target
 
 
-class Phase(IntEnum):
-    """The first part of a draw, so that no two phases share random numbers."""
+class Stage(IntEnum):
+    """The stage of a fit. It leads each draw, so that no two stages share random numbers."""
 
     START = 0
     SEARCH = 1
@@ -28,36 +27,32 @@ class Phase(IntEnum):
 
 @dataclass(frozen=True)
 class Problem:
-    objective: Objective
+    simulator: Simulator
     target: Target
     space: Space
     evaluator: Evaluator
 
     @classmethod
     def of(cls, plan: Plan, run: Path, population: str, evaluator: Evaluator) -> "Problem":
-        objective = plan.objective(run, population)
-        target = Target.load(objective.pool, population, plan.method.loss)
-        return cls(objective, target, plan.space, evaluator)
+        simulator = plan.simulator(run, population)
+        target = Target.load(simulator.pool, population, plan.method.loss)
+        return cls(simulator, target, plan.space, evaluator)
 
-    def request(
-        self,
-        point: np.ndarray,
-        draw: tuple[int, ...],
-        wanted: Literal["loss", "means", "scatter"] = "loss",
-    ) -> Request:
-        parameters = self.space.parameters(point)
-        if not self.objective.method.common_random_numbers:
-            draw = (*draw, zlib.crc32(np.array(astuple(parameters), np.float32).tobytes()))
-        return Request(parameters, tuple(map(int, draw)), wanted)
+    def request(self, point: np.ndarray, draw: tuple[int, ...], wanted: Wanted = "loss") -> Request:
+        values = self.space.values(point)
+        if not self.simulator.method.common_random_numbers:
+            draw = (*draw, zlib.crc32(np.array([*values.values()], np.float32).tobytes()))
+        return Request(tuple(values.items()), tuple(map(int, draw)), wanted)
 
     def evaluate(
         self, stage: str, requests: Sequence[Request], likely: Sequence[Request] = ()
     ) -> list[Outcome]:
-        return self.evaluator.evaluate(self.objective, stage, requests, likely)
+        return self.evaluator.evaluate(self.simulator, stage, requests, likely)
 
-    def score(self, stage: str, point: np.ndarray, phase: Phase, count: int) -> list[Outcome]:
+    def score(self, point: np.ndarray, stage: Stage, count: int) -> list[Outcome]:
         """Evaluate one point on `count` fresh draws."""
-        return self.evaluate(stage, [self.request(point, (phase, n)) for n in range(count)])
+        requests = [self.request(point, (stage, number)) for number in range(count)]
+        return self.evaluate(stage.name.lower(), requests)
 
 
 def losses(outcomes: Sequence[Outcome]) -> np.ndarray:

@@ -12,18 +12,17 @@ from dask import delayed
 from distributed import Client
 from scipy.spatial import KDTree
 
-from dcrack.calibration.refinement import Estimate, fit_slopes, principal_pairs
+from dcrack.calibration.inference import Estimate, fit_slopes, principal_pairs
 from dcrack.calibration.space import Space
 from dcrack.cluster.tasks import run_with_progress
 from dcrack.descriptors.surface import relative_surface_area
 from dcrack.descriptors.transport import tau_liquid
-from dcrack.model.crack_model import CrackModel
-from dcrack.model.cracks import Cracks, draw_network, grow_cracks
-from dcrack.model.drawing import draw_cracks, slice_particle, slice_shares
-from dcrack.model.parameters import CrackParameters
+from dcrack.model.defects import Lot
 from dcrack.model.particle import Particle
-from dcrack.model.pristine import Pristine
+from dcrack.model.particle_model import ParticleModel
+from dcrack.model.slices import slice_particle, slice_shares
 from dcrack.model.streams import Purpose, kernel_key, stream, substream
+from dcrack.model.voids import Voids
 
 QUANTITIES = (
     "porosity",
@@ -34,7 +33,7 @@ QUANTITIES = (
 )
 Quantities = dict[str, tuple[float, float]]
 """Each mean, and the standard error of its logarithm."""
-Pairs = list[list[CrackParameters]]
+Pairs = list[list[ParticleModel]]
 
 _PRISTINE_PARTICLES = 8
 _POINTS, _POINTS_PER_DRAW = 8192, 128
@@ -43,10 +42,12 @@ _POINTS, _POINTS_PER_DRAW = 8192, 128
 class _Probe:
     """One pristine particle, ready for quick estimates."""
 
-    def __init__(self, model: CrackModel, diameter: float, source: np.random.SeedSequence) -> None:
+    def __init__(
+        self, model: ParticleModel, diameter: float, source: np.random.SeedSequence
+    ) -> None:
         rng = np.random.default_rng(substream(source, 0))
         self.model = model
-        self.pristine = Pristine.random(model.pristine, diameter, substream(source, 1))
+        self.pristine = model.pristine(diameter, substream(source, 1))
         self._slices = slice_particle(self.pristine, slice_shares(rng), model.voxel_size)
         self._pixels = self._slices.outlines.areas().sum()
         low, high = self.pristine.bounds
@@ -54,14 +55,9 @@ class _Probe:
         self._points = points[self.pristine.shell.relative_radius(points) < 1]
         self._depths = KDTree(self.pristine.surface_points).query(self._points)[0]
 
-    def crack(self, parameters: CrackParameters, key: np.uint64, rank: int = 0) -> Cracks:
-        facets = self.pristine.facets
-        network = draw_network(facets, self.pristine.volume, parameters, key, rank)
-        return grow_cracks(facets, *network, self.model.normal_rule)
-
-    def estimate(self, cracks: Cracks, points: slice) -> list[float]:
-        particle, depths = Particle(self.pristine, cracks), self._depths[points]
-        words = draw_cracks(cracks, self._slices).words
+    def estimate(self, voids: Voids, points: slice) -> list[float]:
+        particle, depths = Particle(self.pristine, voids), self._depths[points]
+        cracks, words = voids.cracks, voids.rasterize(self._slices).words
         porosity = np.bitwise_count(words).sum() / self._pixels
         crossings = np.bitwise_count((words ^ words << 1) >> 1).sum() / self._pixels
         surface = 1 + crossings / self.model.voxel_size * particle.diameter / 3
@@ -81,33 +77,35 @@ class _Probe:
         area, width = particle.crack_area_per_volume, particle.crack_width
         return [porosity, area, width, tau, surface / max(1 - porosity, 1e-3)]
 
-    def measure(self, cracks: Cracks) -> list[float]:
+    def measure(self, voids: Voids) -> list[float]:
         """The two quantities whose quick estimates are biased."""
-        phases = Particle(self.pristine, cracks).phases(self.model.voxel_size)
+        phases = Particle(self.pristine, voids).voxels(self.model.voxel_size)
         return [tau_liquid(phases), relative_surface_area(phases)]
 
-    def mean_estimate(self, parameters: CrackParameters, key: np.uint64, draws: int) -> np.ndarray:
+    def mean_estimate(self, model: ParticleModel, key: np.uint64, draws: int) -> np.ndarray:
         stride = max(1, len(self._points) // _POINTS_PER_DRAW)
         rows = [
-            self.estimate(self.crack(parameters, key, rank), slice(rank % stride, None, stride))
+            self.estimate(
+                model.voids(self.pristine.host, Lot(key, rank)), slice(rank % stride, None, stride)
+            )
             for rank in range(draws)
         ]
         return np.mean(rows, axis=0)
 
 
 def _survey(
-    model: CrackModel, diameter: float, seed: int, pairs: Pairs, draws: int, index: int
+    model: ParticleModel, diameter: float, seed: int, pairs: Pairs, draws: int, index: int
 ) -> np.ndarray:
     """Rows: voxels, the estimate for the same cracks, the mean estimate, the ends of each pair."""
     source = stream(seed, Purpose.REFERENCE, index)
     probe = _Probe(model, diameter, source)
     key = kernel_key(substream(source, 2))
-    cracks = probe.crack(model.populations[index % len(model.populations)].parameters, key)
-    quick = probe.estimate(cracks, slice(None))
-    rows = [[*quick[:-2], *probe.measure(cracks)], quick]
-    means = [
-        each.share * probe.mean_estimate(each.parameters, key, draws) for each in model.populations
-    ]
+    voids = model.populations[index % len(model.populations)].model.voids(
+        probe.pristine.host, Lot(key)
+    )
+    quick = probe.estimate(voids, slice(None))
+    rows = [[*quick[:-2], *probe.measure(voids)], quick]
+    means = [each.share * probe.mean_estimate(each.model, key, draws) for each in model.populations]
     rows.append(np.sum(means, axis=0).tolist())
     for number, pair in enumerate(pairs):
         key = kernel_key(substream(source, 3, number))
@@ -116,7 +114,7 @@ def _survey(
 
 
 def _run_surveys(
-    client: Client, model: CrackModel, diameter: float, seed: int, pairs: Pairs, draws: int
+    client: Client, model: ParticleModel, diameter: float, seed: int, pairs: Pairs, draws: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The means, the variance of their logarithms, and the change of those across each pair."""
     survey = partial(_survey, model, diameter, seed, pairs, draws)
@@ -135,7 +133,7 @@ def _named(values: np.ndarray, variances: np.ndarray) -> Quantities:
 
 
 def mean_quantities(
-    client: Client, model: CrackModel, diameter: float, seed: int, draws: int = 96
+    client: Client, model: ParticleModel, diameter: float, seed: int, draws: int = 96
 ) -> Quantities:
     """For particles of `diameter`, with the Monte-Carlo error alone."""
     return _named(*_run_surveys(client, model, diameter, seed, [], draws)[:2])
@@ -143,7 +141,7 @@ def mean_quantities(
 
 def fitted_quantities(
     client: Client,
-    model: CrackModel,
+    model: ParticleModel,
     diameter: float,
     seed: int,
     space: Space,
@@ -152,7 +150,7 @@ def fitted_quantities(
 ) -> Quantities:
     """Like `mean_quantities`, with the error of the fit too."""
     ends = principal_pairs(space, estimate)
-    pairs = [[space.parameters(end) for end in both] for both in ends]
+    pairs = [[space.model_at(end) for end in both] for both in ends]
     values, noise, changes = _run_surveys(client, model, diameter, seed, pairs, draws)
     slopes = fit_slopes(ends, changes)
     return _named(values, np.diag(slopes @ estimate.covariance @ slopes.T) + noise)

@@ -1,7 +1,7 @@
 """What a finished calibration writes: its model files, with intervals and warnings."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +9,13 @@ import numpy as np
 from distributed import Client
 
 from dcrack.calibration.fit import Fit
+from dcrack.calibration.inference import parameter_intervals
 from dcrack.calibration.plan import Plan
 from dcrack.calibration.quantities import fitted_quantities
-from dcrack.calibration.space import AXES
 from dcrack.calibration.target import population_members
-from dcrack.calibration.uncertainty import LEVEL, parameter_intervals, quantity_intervals
-from dcrack.model.crack_model import CrackModel, Population
-from dcrack.model.drawing import SLICES
+from dcrack.intervals import LEVEL, Interval
+from dcrack.model.particle_model import ParticleModel, Population, SplitModel
+from dcrack.model.slices import SLICES
 from dcrack.store.model import MODEL_NAME, write_model
 from dcrack.units import format_length
 
@@ -29,13 +29,11 @@ def write_results(
     client: Client, plan: Plan, fits: Mapping[str, Fit], folder: Path, facts: Mapping[str, Any]
 ) -> None:
     """model.json comes last, so a run that has it is finished."""
-    populations = tuple(
-        Population(
-            fit.parameters, name, population_members(name, plan.sections.is_long).mean().item()
-        )
+    populations = [
+        Population(name, population_members(name, plan.sections.is_long).mean().item(), fit.model)
         for name, fit in fits.items()
-    )
-    model = CrackModel(populations, plan.pristine, plan.method.normal_rule, plan.voxel_size)
+    ]
+    model = SplitModel.of(populations)
     record = {
         **facts,
         "seed": plan.seed,
@@ -50,9 +48,8 @@ def write_results(
         record |= _scores(fit) | {"uncertainty": _uncertainty(client, plan, model, fit)}
     else:
         for population in populations:
-            alone = replace(model, populations=(replace(population, share=1.0),))
             scores = _scores(fits[population.name])
-            write_model(folder / f"model-{population.name}.json", alone, record | scores)
+            write_model(folder / f"model-{population.name}.json", population.model, record | scores)
         record["loss"] = sum(each.share * fits[each.name].loss for each in populations)
         record["fits"] = {name: _scores(fit) for name, fit in fits.items()}
     write_model(folder / MODEL_NAME, model, record)
@@ -67,7 +64,9 @@ def _scores(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _uncertainty(client: Client, plan: Plan, model: CrackModel, fit: Fit) -> dict[str, Any] | None:
+def _uncertainty(
+    client: Client, plan: Plan, model: ParticleModel, fit: Fit
+) -> dict[str, Any] | None:
     if fit.estimate is None:
         return None
     draws = max(16, _DRAWS_PER_PARTICLE * plan.particles)
@@ -77,7 +76,7 @@ def _uncertainty(client: Client, plan: Plan, model: CrackModel, fit: Fit) -> dic
     return {
         "level": LEVEL,
         "reference_diameter": plan.reference_diameter,
-        "quantities": quantity_intervals(quantities),
+        "quantities": {name: asdict(Interval.around(*each)) for name, each in quantities.items()},
         "parameters": parameter_intervals(plan.space, fit.estimate, plan.seed),
     }
 
@@ -96,7 +95,8 @@ def _warnings(plan: Plan, population: str, fit: Fit) -> list[str]:
             f"Most simulated sections had no measured {kind}ones of their size. Check the particle "
             "sizes that you gave, or leave them out to have them estimated."
         )
-    width, pixel = fit.parameters.k_Gamma * fit.parameters.theta_Gamma, plan.sections.pixel_size
+    values = fit.model.values()
+    width, pixel = values["k_Gamma"] * values["theta_Gamma"], plan.sections.pixel_size
     if width < 1.5 * pixel:
         texts.append(
             f"The mean crack width, {format_length(width)}, is near or below the pixel size, "
@@ -118,10 +118,10 @@ def _warnings(plan: Plan, population: str, fit: Fit) -> list[str]:
             f"and --grain-size{', and try --core-preference' if fixed_core else ''}."
         )
     at_edge = np.isclose(fit.estimate.point, plan.space.box).any(axis=0)
-    for name in np.array(plan.space.names)[at_edge]:
-        if name in ("log_facets", "log_width", "core_preference"):
+    for name in np.array(plan.space.free)[at_edge]:
+        if name in ("c_P1", "theta_Gamma", "core_preference"):
             texts.append(
-                f"{AXES[name].parameter} ended at the edge of the range that is searched. Check "
+                f"{name} ended at the edge of the range that is searched. Check "
                 "the pixel size, the segmentation and --grain-size."
             )
     return texts

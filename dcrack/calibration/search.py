@@ -1,21 +1,84 @@
-"""The search for the least loss: stages of one optimizer, each on fresh random numbers."""
+"""The search for the least loss: a first guess, then sweeps of one optimizer."""
 
+import math
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from dcrack.calibration.nelder_mead import nelder_mead
-from dcrack.calibration.optuna_search import cma_es, tpe
-from dcrack.calibration.problem import Phase, Problem, losses
-from dcrack.calibration.stage import Optimizer, Stage, StageOver
-from dcrack.calibration.start import improve_guess, start_evaluations
+from dcrack.calibration.journal import Entry, read_journal
+from dcrack.calibration.optimizers import OPTIMIZERS, Sweep, SweepOver
+from dcrack.calibration.problem import Problem, Stage, losses
+from dcrack.calibration.simulator import Request
 from dcrack.errors import check_choice
 from dcrack.limits import MOST_EVALUATIONS, check_count
+from dcrack.model.parameters import Stereology
 
-OPTIMIZERS: dict[str, Optimizer] = {"nelder-mead": nelder_mead, "cma-es": cma_es, "tpe": tpe}
 NOISE_DRAWS = 6
-LONGEST_STAGE = 150
+LONGEST_SWEEP = 150
+CHECKPOINTS, RESCORES = 7, 8
+
+_FAMILIES = [
+    (1.5, 8, -1),
+    (2, 25, -1),
+    (3, 15, 0),
+    (3, 80, 0),
+    (8, 40, 0),
+    (6, 150, 1),
+    (25, 200, 0),
+]
+"""Mean sizes of both families and their log ratio of facets, from specks to cleaving cracks."""
+_CORE_PREFERENCES = (-3.0, 4.0, 12.0)
+_CORRECTIONS = 2
+
+
+def first_guess(problem: Problem) -> np.ndarray:
+    """Amount and width by stereology; middling values for all that is harder to read off."""
+    totals = problem.target.measured.totals
+    pixel_size = problem.simulator.pool.binning.pixel_size
+    area, crack, boundary = (max(totals[name].sum(), 1) for name in ("area", "crack", "boundary"))
+    # Surface per volume is twice the crossings per length of line. `boundary` counts them along
+    # two directions, and a crack has two faces.
+    crack_area = boundary / area / pixel_size / 2
+    return problem.space.guess(Stereology(crack / area, crack_area))
+
+
+def start_evaluations(problem: Problem) -> int:
+    return _CORRECTIONS + len(_FAMILIES) + len(_CORE_PREFERENCES) * _has_core(problem)
+
+
+def improve_guess(problem: Problem, point: np.ndarray) -> np.ndarray:
+    """Correct amount and width for what the pixels hide, then try a few kinds of crack."""
+    space, moments = problem.space, problem.target.moments
+
+    def changed(**coordinates: float) -> np.ndarray:
+        return space.point(space.coordinates(point) | coordinates)
+
+    def best(points: list[np.ndarray]) -> np.ndarray:
+        requests = [problem.request(each, (Stage.START,)) for each in points]
+        return points[int(np.argmin(losses(problem.evaluate("start", requests))))]
+
+    for number in range(_CORRECTIONS):
+        (outcome,) = problem.evaluate(
+            "start", [problem.request(point, (Stage.START, number), "means")]
+        )
+        gaps = moments.values(moments.measured.means) - moments.values(np.array(outcome["means"]))
+        porosity, boundary = (gaps[moments.names.index(name)] for name in ("porosity", "boundary"))
+        steps = {"log_facets": porosity + boundary, "log_width": -boundary}
+        at = space.coordinates(point)
+        point = changed(**{n: at[n] + np.clip(steps[n], -1, 1) for n in steps if n in at})
+    if _has_core(problem):
+        point = best([changed(core_preference=value) for value in _CORE_PREFERENCES])
+    return best(
+        [
+            changed(log_size_1=math.log(one), log_size_2=math.log(two), log_second_to_first=ratio)
+            for one, two, ratio in _FAMILIES
+        ]
+    )
+
+
+def _has_core(problem: Problem) -> bool:
+    return "core_preference" in problem.space.free
 
 
 def check_search(optimizer: str, budget: int) -> None:
@@ -31,7 +94,7 @@ def search(
     folder: Path,
     scouting: bool = True,
 ) -> np.ndarray:
-    """Restart from the best point until a stage gains no more than the noise could give it.
+    """Restart from the best point until a sweep gains no more than the noise could give it.
 
     Without `scouting`, the guess is not improved first and the noise is not measured, so the
     optimizer does all the work and spends the whole budget.
@@ -40,14 +103,41 @@ def search(
     noise = None
     if scouting and budget >= 2 * (start_evaluations(problem) + NOISE_DRAWS):
         point = improve_guess(problem, point)
-        noise = float(losses(problem.score("noise", point, Phase.NOISE, NOISE_DRAWS)).std(ddof=1))
+        noise = float(losses(problem.score(point, Stage.NOISE, NOISE_DRAWS)).std(ddof=1))
     number = 0
     while (remaining := end - problem.evaluator.count) > 0:
         number += 1
-        stage = Stage(problem, number, point, min(remaining, LONGEST_STAGE), noise, folder)
-        with suppress(StageOver):
-            OPTIMIZERS[optimizer](stage)
-        point = stage.best
-        if noise is not None and number > 1 and stage.first_loss - stage.best_loss < 2 * noise:
+        sweep = Sweep(problem, number, point, min(remaining, LONGEST_SWEEP), noise, folder)
+        with suppress(SweepOver):
+            OPTIMIZERS[optimizer](sweep)
+        point = sweep.best
+        if noise is not None and number > 1 and sweep.first_loss - sweep.best_loss < 2 * noise:
             break
     return point
+
+
+def checkpoints(budget: int) -> np.ndarray:
+    return np.unique(np.linspace(1, budget, CHECKPOINTS).round().astype(int))
+
+
+def race(problem: Problem, optimizer: str, budget: int, folder: Path) -> np.ndarray:
+    """Rows of loss, its standard error and seconds, with a column for each checkpoint.
+
+    All optimizers start from the same guess and are rescored on the same draws.
+    """
+    search(problem, optimizer, first_guess(problem), budget, folder, scouting=False)
+    entries = read_journal(folder)[:budget]
+    columns = []
+    for count in checkpoints(budget):
+        best = _incumbent(entries[:count])
+        requests = [Request(best, (int(Stage.SCORE), draw)) for draw in range(RESCORES)]
+        scores = losses(problem.evaluate("score", requests))
+        seconds = sum(entry.seconds for entry in entries[1:count])  # The first loads the pool.
+        columns.append((scores.mean(), scores.std(ddof=1) / np.sqrt(RESCORES), seconds))
+    return np.array(columns).T
+
+
+def _incumbent(entries: list[Entry]) -> tuple[tuple[str, float], ...]:
+    """What the search would return if it stopped here: the best point of its latest sweep."""
+    latest = [entry for entry in entries if entry.stage == entries[-1].stage]
+    return tuple(min(latest, key=lambda entry: entry.loss).parameters.items())

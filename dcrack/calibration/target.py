@@ -1,4 +1,4 @@
-"""The measured sections, described once and kept beside the pool."""
+"""What a model is fitted to: the measured sections, described once, and their moments."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,24 +9,88 @@ from dask import delayed
 from distributed import Client
 
 from dcrack.calibration.losses import LOSSES, Loss
-from dcrack.calibration.moments import Moments
 from dcrack.calibration.pool import Pool
-from dcrack.calibration.scene import Canvas, Described
 from dcrack.cluster.tasks import run_tasks
+from dcrack.descriptors.describing import Descriptions, PreparedOutlines
 from dcrack.descriptors.planar import Binning, Descriptors
+from dcrack.descriptors.size_classes import (
+    equivalent_diameter,
+    group_edges,
+    group_of,
+    matching_factors,
+)
+from dcrack.descriptors.statistics import MOMENTS
 from dcrack.images.observation import Observation
 from dcrack.store.pool import has_entry, read_entry, write_entry
 from dcrack.store.sections import MeasuredSections
 
 _ENTRY = "measured"
 _SECTIONS_PER_TASK = 64
+_FLOOR = 1e-3
+"""Added to each mean total, in pixels, so that an empty count has a logarithm."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    means: np.ndarray
+    scatter: np.ndarray
+    """The covariance of the totals between sections of one size class."""
+
+
+class Moments:
+    """The measured moments, and the weights that give simulated sections the measured sizes."""
+
+    def __init__(
+        self, measured: Descriptions, pool_sections: np.ndarray, pool: Sequence[float]
+    ) -> None:
+        diameters = equivalent_diameter(measured.descriptors.area)
+        self.count = len(diameters)
+        self._edges = group_edges(diameters)
+        groups = group_of(pool_sections, self._edges)
+        chances = np.broadcast_to(np.array(pool)[:, None], groups.shape)
+        counts = np.bincount(group_of(diameters, self._edges))
+        self._weights = matching_factors(counts, groups.ravel(), chances.ravel())
+
+        totals = list(measured.totals)
+        self.names = [name for name, each in MOMENTS.items() if each.powers.keys() <= set(totals)]
+        self._powers = np.array(
+            [[MOMENTS[m].powers.get(total, 0) for total in totals] for m in self.names]
+        )
+        self.measured = self._summarize(measured, np.ones_like(self._weights))
+
+    def weights(self, simulated: Descriptors) -> np.ndarray:
+        groups = group_of(equivalent_diameter(simulated.area), self._edges)
+        return np.append(self._weights, 1e-300)[groups]
+
+    def summarize(self, simulated: Descriptions) -> Summary:
+        return self._summarize(simulated, self._weights)
+
+    def values(self, means: np.ndarray) -> np.ndarray:
+        return self._powers @ np.log(means + _FLOOR)
+
+    def covariance(self, summary: Summary) -> np.ndarray:
+        """Of the moments of as many independent sections as were measured."""
+        slopes = self._powers / (summary.means + _FLOOR)
+        return slopes @ summary.scatter @ slopes.T / self.count
+
+    def _summarize(self, sections: Descriptions, group_weights: np.ndarray) -> Summary:
+        groups = group_of(equivalent_diameter(sections.descriptors.area), self._edges)
+        totals = np.column_stack(list(sections.totals.values()))
+        means, scatter, weight = np.zeros(totals.shape[1]), np.zeros(totals.shape[1:] * 2), 1e-300
+        for group, each in enumerate(group_weights):
+            rows = totals[groups == group]
+            if len(rows) > 1:
+                means += each * rows.sum(axis=0)
+                scatter += each * len(rows) * np.cov(rows.T)
+                weight += each * len(rows)
+        return Summary(means / weight, scatter / weight)
 
 
 @dataclass(frozen=True)
 class Target:
     """What one population is fitted to."""
 
-    measured: Described
+    measured: Descriptions
     loss: Loss
     moments: Moments
 
@@ -36,9 +100,9 @@ class Target:
         descriptors = Descriptors(*(arrays[name] for name in Descriptors._fields))
         totals = dict(zip(facts["totals"], arrays["totals"], strict=True))
         members = population_members(population, arrays["is_long"])
-        measured = Described(descriptors, totals).rows(members)
+        measured = Descriptions(descriptors, totals).rows(members)
         moments = Moments(measured, arrays["pool_section_diameters"], pool.diameters)
-        return cls(measured, LOSSES[loss](measured.descriptors), moments)
+        return cls(measured, LOSSES[loss](measured), moments)
 
 
 def population_members(population: str, is_long: np.ndarray) -> np.ndarray:
@@ -56,7 +120,7 @@ def store_target(client: Client, pool: Pool, sections: MeasuredSections) -> None
         for raw in (sections.raw, sections.cut.raw)
         for first in range(0, len(raw), _SECTIONS_PER_TASK)
     )
-    measured = Described.joined(list(run_tasks(client, tasks)))
+    measured = Descriptions.joined(list(run_tasks(client, tasks)))
     arrays = {
         **measured.descriptors._asdict(),
         "totals": np.array(list(measured.totals.values())),
@@ -68,6 +132,8 @@ def store_target(client: Client, pool: Pool, sections: MeasuredSections) -> None
 
 def _describe(
     pixel_size: float, observation: Observation, binning: Binning, raw: Sequence[np.ndarray]
-) -> Described:
+) -> Descriptions:
     outlines, cracks = observation.observe_packed(list(raw), pixel_size)
-    return Canvas.of(outlines, binning).describe(cracks, with_solid=True, with_totals=True)
+    return PreparedOutlines.of(outlines, binning).describe(
+        cracks, with_solid=True, with_totals=True
+    )

@@ -78,35 +78,18 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Fit the 3D crack model to prepared sections."""
+    given = dict(locals())
     from dcrack.steps.calibrate import calibrate
 
-    result = calibrate(
-        sections,
-        out=out,
-        grain_size=grain_size,
-        grain_spread=grain_spread,
-        roughness=roughness,
-        surface=surface,
-        **parse_compound(sizes=sizes, lognormal=lognormal, fix=fix, bound=bound),
-        reference_diameter=reference_diameter,
-        core_preference=core_preference,
-        split=split,
-        optimizer=optimizer,
-        max_evaluations=max_evaluations,
-        pool_size=pool_size,
-        particles=particles,
-        seed=seed,
-        method=method,
-        workers=workers,
-        cluster=cluster,
-    )
+    del given["settings"], given["as_json"]
+    result = calibrate(**step_arguments(given))
     show({**asdict(result), "model": str(result.model)}, as_json, *describe(result))
 
 
-def parse_compound(
-    sizes: str | None, lognormal: str | None, fix: list[str] | None, bound: list[str] | None
-) -> dict[str, Any]:
-    """The step's arguments for the options that hold several values in one text."""
+def step_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """The options as the step takes them. Some hold several values in one text."""
+    others = dict(given)
+    sizes, lognormal, fix, bound = map(others.pop, ("sizes", "lognormal", "fix", "bound"))
     median = None
     if lognormal:
         length, *rest = _items(lognormal)
@@ -121,7 +104,12 @@ def parse_compound(
         bounds[name] = tuple(
             _number(name, e, f"--bound {text}", "k_Gamma=2:10") for e in (low, high)
         )
-    return {"sizes": sizes and _items(sizes), "lognormal": median, "fix": fixed, "bounds": bounds}
+    return others | {
+        "sizes": sizes and _items(sizes),
+        "lognormal": median,
+        "fix": fixed,
+        "bounds": bounds,
+    }
 
 
 def _items(text: str) -> list[str]:

@@ -60,8 +60,6 @@ def command(
     """Go from images to the report: prepare, calibrate, validate, generate and analyze."""
     from dcrack.steps.run import run
 
-    compound = inspect.signature(calibrate.parse_compound).parameters
-    parsed = calibrate.parse_compound(**{name: given.pop(name) for name in compound})
     results = run(
         images,
         out=out,
@@ -75,8 +73,7 @@ def command(
         method=method,
         workers=workers,
         cluster=cluster,
-        **given,
-        **parsed,
+        **calibrate.step_arguments(given),
     )
     show(summarize(results), as_json, *describe(results))
 

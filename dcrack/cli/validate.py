@@ -10,7 +10,7 @@ from dcrack.cli import options
 from dcrack.cli.output import show, table
 
 if TYPE_CHECKING:
-    from dcrack.reporting.validation import Validation
+    from dcrack.validation.result import Validation
 
 Run = Annotated[Path, Argument(help="The folder of a finished calibration.")]
 

@@ -1,7 +1,8 @@
 """The six descriptors of a section that a calibration never sees, and validation compares."""
 
 import logging
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
 from types import ModuleType
 from typing import NamedTuple
 
@@ -15,21 +16,6 @@ ENTROPY_WINDOW = 15
 """The side of the square, in pixels."""
 
 
-class Descriptor(NamedTuple):
-    title: str
-    unit: str = ""
-
-
-HELD_OUT = {
-    "porosity": Descriptor("Porosity"),
-    "chord_length": Descriptor("Chord length", "µm"),
-    "local_entropy": Descriptor("Mean local entropy", "bit"),
-    "branching_points": Descriptor("Branching points"),
-    "segment_count": Descriptor("Number of crack segments"),
-    "segment_length": Descriptor("Length of crack segments", "µm"),
-}
-
-
 class Tally(NamedTuple):
     """The distinct values that a descriptor takes in one section, and how often."""
 
@@ -37,22 +23,23 @@ class Tally(NamedTuple):
     counts: np.ndarray
 
 
-def describe_held_out(phases: np.ndarray, pixel_size: float) -> dict[str, Tally]:
-    """A section has many chord and segment lengths, and one value of each other descriptor."""
-    cracks = phases == CRACK
-    branching_points, segments = split_skeleton(skeletonize(cracks, method="lee"))
-    values = {
-        "porosity": [np.count_nonzero(cracks) / np.count_nonzero(phases)],
-        "chord_length": chord_lengths(phases == SOLID) * pixel_size,
-        "local_entropy": [mean_local_entropy(phases)],
-        "branching_points": [branching_points],
-        "segment_count": [len(segments)],
-        "segment_length": segments * pixel_size,
-    }
-    return {
-        name: Tally(*np.unique(np.asarray(values[name], float), return_counts=True))
-        for name in HELD_OUT
-    }
+@dataclass(frozen=True)
+class Section:
+    phases: np.ndarray
+    pixel_size: float
+
+    def porosity(self) -> float:
+        return np.count_nonzero(self.phases == CRACK) / np.count_nonzero(self.phases)
+
+    def chord_lengths(self) -> np.ndarray:
+        return chord_lengths(self.phases == SOLID) * self.pixel_size
+
+    def local_entropy(self) -> float:
+        return mean_local_entropy(self.phases)
+
+    @cached_property
+    def skeleton(self) -> tuple[int, np.ndarray]:
+        return split_skeleton(skeletonize(self.phases == CRACK, method="lee"))
 
 
 def chord_lengths(solid: np.ndarray) -> np.ndarray:

@@ -36,3 +36,9 @@ def group_of(diameters: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """The group of each section, or -1 where it is empty or lies outside them all."""
     group = np.searchsorted(np.rint(edges / CLASS_WIDTH), size_class(diameters), "right") - 1
     return np.where((group < len(edges) - 1) & (diameters > 0), group, -1)
+
+
+def matching_factors(counts: np.ndarray, groups: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """For each group, what brings the summed chances of its simulated sections to its count."""
+    expected = np.bincount(groups + 1, chances, len(counts) + 1)[1:]
+    return counts / np.maximum(expected, 1e-9)

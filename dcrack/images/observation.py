@@ -9,7 +9,7 @@ from dcrack.images.denoising import NO_DENOISING, PAPER_PIXEL_SIZE, Denoising, p
 from dcrack.images.observation_kernels import sample_nearest
 from dcrack.images.rims import NO_RIM_REMOVAL, RimRemoval
 from dcrack.model.bits import BitStack, phase_image
-from dcrack.model.crack_model import VOXEL_SIZE
+from dcrack.model.particle_model import VOXEL_SIZE
 
 FINEST_PIXEL_SIZE = 0.010
 """Finer images are first brought to the paper's pixel size: simulating them would be slow."""

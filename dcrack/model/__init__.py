@@ -1,1 +1,1 @@
-"""The stochastic 3D model: shells, grains, facets, cracks and their drawing."""
+"""The stochastic 3D model: its parts, the particles that they sample, and their voxels."""

@@ -1,59 +1,168 @@
-"""Cracks: chains of well-aligned facets, each chain dilated to one random width."""
+"""Intergranular cracks: chains of well-aligned facets, each chain dilated to one random width.
 
-from typing import NamedTuple
+This is the extended crack network model of Rieder et al. (arXiv:2410.12020), sections 3.3 to 3.5.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from dcrack.errors import check_choice
 from dcrack.model import cracks_kernels
+from dcrack.model.defects import Defect, Host, Lot
 from dcrack.model.facets import Facets
-from dcrack.model.parameters import CrackParameters
+from dcrack.model.parameters import Coordinates, Limits, Reference, Stereology, parameter
+from dcrack.model.sizes import ball_volume
+from dcrack.model.voids import Sheets
 
 NORMAL_RULES = ("running_mean", "paper")
 """A facet's normal is turned toward the crack's mean normal, or to x ≥ 0 as printed."""
+FACETS_PER_GRAIN = 7.3
+AREA_PER_GRAIN = 3.5
+"""Facet area per volume, times the grain size, in a typical tessellation."""
+
+_FAMILIES = (("c_W1", "k_W1", "c_P1"), ("c_W2", "k_W2", "c_P2"))
+_TYPICAL_SHARE = 0.03
+"""Of all facets, the share that one family cracks."""
+_SIZE, _COUNT = "facets / (µm³)^(1 - c_dim)", "cracks / (µm³)^c_dim"
 
 
-class Cracks(NamedTuple):
-    """The cracked facets of one particle, each once, with the largest width that it was given."""
+# fmt: off
+@dataclass(frozen=True)
+class Cracks(Defect):
+    """Two families of cracks that share their widths.
 
-    corners: np.ndarray
-    """Coordinates in order around each facet, one facet after another."""
-    corner_offsets: np.ndarray
-    normals: np.ndarray
-    areas: np.ndarray
-    """Of the part within the particle."""
-    widths: np.ndarray
+    In a particle of volume V, family i has Poisson(c_Pi V^c_dim) cracks, each of
+    Weibull(scale c_Wi V^(1 - c_dim), shape k_Wi) facets and Gamma(k_Gamma, theta_Gamma) width.
+    With c_P2 = 0 this is the paper's plain crack network model.
 
-
-def draw_network(
-    facets: Facets, volume: float, parameters: CrackParameters, key: np.uint64, rank: int = 0
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The start facet, number of facets and width of each crack of both families.
-
-    Every crack has random numbers of its own. With one `key`, a small change of the parameters
-    therefore adds or drops a few cracks and resizes the others, and keeps them in place.
-
-    Particles that share a key and differ in `rank` have independent cracks, but their counts
-    spread evenly over the Poisson distribution, which steadies a mean over them.
+    A fit searches what c_dim hardly moves, in one reference particle: the cracked share of its
+    facets, the ratio of the families' facets, their mean sizes, and the mean width.
     """
-    p = parameters
-    counts, sizes = volume**p.c_dim, volume ** (1 - p.c_dim)
-    families = np.array(
-        [[p.c_P1 * counts, p.c_W1 * sizes, p.k_W1], [p.c_P2 * counts, p.c_W2 * sizes, p.k_W2]]
+
+    c_W1: float = parameter(
+        0.2, "size of the cracks of family 1", _SIZE, bounds=(1e-9, 1e6),
+        axis="log_size_1", search=(0.5, 200), prior=(3, 0.9),
     )
-    return cracks_kernels.draw_network(
-        facets.relative_radii,
-        families,
-        float(p.k_Gamma),
-        float(p.theta_Gamma),
-        float(p.core_preference),
-        key,
-        rank,
+    k_W1: float = parameter(
+        1.6, "Weibull shape of that size", bounds=(0.1, 1e3), search=(0.7, 8), prior=(2, 0.45),
     )
+    c_P1: float = parameter(
+        8.2, "number of the cracks of family 1", _COUNT, bounds=(0, 1e6),
+        axis="log_facets", search=(1e-4, 2), prior=(None, 1.0),
+    )
+    c_W2: float = parameter(
+        1.0, "size of the cracks of family 2", _SIZE, bounds=(1e-9, 1e6),
+        axis="log_size_2", search=(2, 1000), prior=(40, 1.1),
+    )
+    k_W2: float = parameter(
+        2.2, "Weibull shape of that size", bounds=(0.1, 1e3), search=(0.7, 8), prior=(2, 0.45),
+    )
+    c_P2: float = parameter(
+        0.35, "number of the cracks of family 2", _COUNT, bounds=(0, 1e6),
+        axis="log_second_to_first", search=(math.exp(-4), math.exp(4)), prior=(1, 1.5),
+    )
+    k_Gamma: float = parameter(
+        6.0, "Gamma shape of the width", bounds=(0.1, 1e4), search=(1, 100), prior=(6, 0.8),
+    )
+    theta_Gamma: float = parameter(
+        0.012, "Gamma scale of the width", "µm", bounds=(1e-9, 10),
+        axis="log_width", search=(0.002, 3), prior=(None, 0.8),
+    )
+    c_dim: float = parameter(
+        0.5, "larger particles: more cracks (1) or larger ones (0)", bounds=(0, 1),
+        prior=(0.5, 0.3),
+    )
+    core_preference: float = parameter(
+        0.0, "cracks start at the core (+) or the surface (−)", bounds=(-10, 30),
+        prior=(0, 6), part="core", off=0,
+    )
+    # fmt: on
+    normal_rule: str = "running_mean"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("normal rule", self.normal_rule, NORMAL_RULES)
+
+    def sample(self, host: Host, lot: Lot) -> Sheets:
+        return self.grow(host.facets, *self.network(host, lot))
+
+    def own_lot(self, lot: Lot) -> Lot:
+        return lot
+
+    def network(self, host: Host, lot: Lot) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The start facet, number of facets and width of each crack of both families.
+
+        Every crack has random numbers of its own. A small change of the parameters therefore adds
+        or drops a few cracks and resizes the others, and keeps them in place.
+        """
+        counts, sizes = host.volume**self.c_dim, host.volume ** (1 - self.c_dim)
+        families = [
+            [self.c_P1 * counts, self.c_W1 * sizes, self.k_W1],
+            [self.c_P2 * counts, self.c_W2 * sizes, self.k_W2],
+        ]
+        return cracks_kernels.sample_network(
+            host.facets.relative_radii,
+            np.array(families),
+            float(self.k_Gamma),
+            float(self.theta_Gamma),
+            float(self.core_preference),
+            lot.key,
+            lot.rank,
+        )
+
+    def grow(
+        self, facets: Facets, starts: np.ndarray, sizes: np.ndarray, widths: np.ndarray
+    ) -> Sheets:
+        """Overlay single cracks. A facet that cracks twice keeps the larger width."""
+        as_printed = self.normal_rule == "paper"
+        cracked, widest = cracks_kernels.grow(facets, starts, sizes, widths, as_printed)
+        return Sheets(*cracks_kernels.gather(facets, cracked), widest)
+
+    def decode(self, point: Coordinates) -> None:
+        point.scaled("core_preference")
+        point.scaled("theta_Gamma", 1 / point.scaled("k_Gamma"))
+        volume, grain_size = point.reference
+        counts, sizes = volume ** point.scaled("c_dim"), []
+        for size, shape, _ in _FAMILIES:
+            sizes.append(point.scaled(size, counts / volume / weibull_mean(point.scaled(shape))))
+
+        # Facets per unit of c_P. With one count fixed, the other axis moves its family alone.
+        facets = FACETS_PER_GRAIN * (volume / ball_volume(grain_size))
+        first, second = (size * counts / facets for size in sizes)
+        if point.is_fixed("c_P1"):
+            point.limited("c_P1", 0.0)
+            point.scaled("c_P2", _TYPICAL_SHARE / second)
+        elif point.is_fixed("c_P2"):
+            point.limited("c_P2", 0.0)
+            point.scaled("c_P1", 1 / first)
+        else:
+            at = point.at
+            total, odds = math.exp(at["log_facets"]), math.exp(at["log_second_to_first"])
+            first *= point.limited("c_P1", total / (1 + odds) / first)
+            second *= point.limited("c_P2", total * odds / (1 + odds) / second)
+            at["log_facets"] = math.log(first + second)
+            at["log_second_to_first"] = math.log(second / first)
+
+    def guess(self, measured: Stereology, reference: Reference) -> dict[str, float]:
+        area = measured.crack_area_per_volume
+        return {
+            "c_P1": area * reference.grain_size / AREA_PER_GRAIN,
+            "theta_Gamma": measured.porosity / area,
+        }
+
+    def canonical(self, like: Self, limits: Limits) -> Self:
+        """The family of the shorter cracks comes first, unless limits tell the two apart."""
+        first, second = _FAMILIES
+        is_in_order = like.c_W1 * weibull_mean(like.k_W1) <= like.c_W2 * weibull_mean(like.k_W2)
+        if is_in_order or limits.keys() & {*first, *second}:
+            return self
+        names = zip(first + second, second + first, strict=True)
+        return replace(self, **{name: getattr(self, other) for name, other in names})
 
 
-def grow_cracks(
-    facets: Facets, starts: np.ndarray, sizes: np.ndarray, widths: np.ndarray, normal_rule: str
-) -> Cracks:
-    """Overlay single cracks, each grown from its start facet to its number of facets."""
-    cracked, widest = cracks_kernels.grow(facets, starts, sizes, widths, normal_rule == "paper")
-    return Cracks(*cracks_kernels.gather(facets, cracked), widest)
+def weibull_mean(shape: float) -> float:
+    """The mean of a Weibull distribution of scale 1."""
+    return math.gamma(1 + 1 / shape)

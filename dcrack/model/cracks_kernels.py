@@ -58,7 +58,7 @@ def _start_facet(relative_radii: np.ndarray, preference: float, key: np.uint64) 
 
 
 @kernel
-def draw_network(
+def sample_network(
     relative_radii: np.ndarray,
     families: np.ndarray,
     width_shape: float,

@@ -1,84 +1,181 @@
-"""The parameters of the extended crack network model."""
+"""The parts of a model, and their parameters, each of which is declared once.
+
+The search space, `--fix` and `--bound`, model.json and the tables of the report and the docs all
+follow from these declarations.
+"""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
-from dcrack.errors import DcrackError
+from dcrack.errors import DcrackError, check_choice
 
-UNITS = {
-    "c_W1": "facets / (µm³)^(1 - c_dim)",
-    "k_W1": "1",
-    "c_P1": "cracks / (µm³)^c_dim",
-    "c_W2": "facets / (µm³)^(1 - c_dim)",
-    "k_W2": "1",
-    "c_P2": "cracks / (µm³)^c_dim",
-    "k_Gamma": "1",
-    "theta_Gamma": "µm",
-    "c_dim": "1",
-    "core_preference": "1",
-}
-
-RANGES = {
-    "c_W1": (1e-9, 1e6),
-    "k_W1": (0.1, 1e3),
-    "c_P1": (0.0, 1e6),
-    "c_W2": (1e-9, 1e6),
-    "k_W2": (0.1, 1e3),
-    "c_P2": (0.0, 1e6),
-    "k_Gamma": (0.1, 1e4),
-    "theta_Gamma": (1e-9, 10.0),
-    "c_dim": (0.0, 1.0),
-    "core_preference": (-10.0, 30.0),
-}
-
-
-def check_parameter(name: str, value: float) -> None:
-    low, high = RANGES[name]
-    if not low <= value <= high:
-        raise DcrackError(f"{name} is {value:g}. Give a value from {low:g} to {high:g}.")
+Scale = Literal["log", "linear", "square"]
+Limits = Mapping[str, tuple[float, float]]
+"""The lowest and highest value of some parameters. Equal ones fix the parameter."""
 
 
 @dataclass(frozen=True)
-class CrackParameters:
-    """Two families of cracks that share their widths.
+class Parameter:
+    default: float
+    meaning: str
+    unit: str
+    bounds: tuple[float, float]
+    search: tuple[float, float] | None
+    scale: Scale
+    prior: tuple[float | None, float]
+    axis: str | None
+    part: str | None
+    off: float | None
 
-    In a particle of volume V, family i has Poisson(c_Pi V^c_dim) cracks, each of
-    Weibull(scale c_Wi V^(1 - c_dim), shape k_Wi) facets and Gamma(k_Gamma, theta_Gamma) width.
-    With c_P2 = 0 this is the paper's plain crack network model.
+    def check(self, name: str, value: float) -> None:
+        low, high = self.bounds
+        if not low <= value <= high:
+            raise DcrackError(f"{name} is {value:g}. Give a value from {low:g} to {high:g}.")
 
-    A crack starts at a facet with weight exp(-core_preference ρ²), where ρ runs from 0 at the
-    centre to 1 at the surface. The paper has no such preference.
+    def axis_name(self, name: str) -> str:
+        return self.axis or {"log": "log_", "linear": "", "square": "squared_"}[self.scale] + name
+
+    def to_axis(self, value: float) -> float:
+        if self.scale == "log":
+            return math.log(value) if value else 0.0
+        return value**2 if self.scale == "square" else value
+
+    def from_axis(self, coordinate: float) -> float:
+        if self.scale == "log":
+            return math.exp(coordinate)
+        return math.sqrt(max(coordinate, 0)) if self.scale == "square" else coordinate
+
+
+def parameter(
+    default: float,
+    meaning: str,
+    unit: str = "1",
+    *,
+    bounds: tuple[float, float],
+    search: tuple[float, float] | bool = True,
+    scale: Scale | None = None,
+    prior: tuple[float | None, float] | None = None,
+    axis: str | None = None,
+    part: str | None = None,
+    off: float | None = None,
+) -> Any:
+    """Declare a field of a part as a parameter.
+
+    Args:
+        default: Its value where none is given.
+        meaning: A few words for tables.
+        unit: Lengths are in µm.
+        bounds: The lowest and the highest value that make sense.
+        search: The range that a fit searches; by default the bounds. False if it is never fitted.
+        scale: On which it is searched: "log", "linear" or "square". By default "log" if all
+            of the range is positive.
+        prior: Its centre, and its standard deviation on that scale. By default the value that the
+            part was given, and a factor of e or a quarter of the range.
+        axis: The name of the coordinate, where the part's `decode` searches another quantity.
+        part: The optional part of the model that it belongs to.
+        off: The value at which it switches that part off.
+
+    Returns:
+        A dataclass field.
     """
+    span = bounds if isinstance(search, bool) else search
+    scale = scale or ("log" if span[0] > 0 else "linear")
+    check_choice("scale", scale, ("log", "linear", "square"))
+    if not span[0] < span[1] or (
+        search and scale != "linear" and span[0] < (scale == "log") * 1e-300
+    ):
+        raise DcrackError(
+            f"The range of '{meaning}' is {span}. Give the lower end first, and above 0 on a "
+            "logarithmic scale."
+        )
+    prior = prior or (None, 1.0 if scale == "log" else (span[1] - span[0]) / 4)
+    searched = span if search else None
+    declared = Parameter(default, meaning, unit, bounds, searched, scale, prior, axis, part, off)
+    return field(default=default, metadata={"parameter": declared})
 
-    c_W1: float
-    k_W1: float
-    c_P1: float
-    c_W2: float
-    k_W2: float
-    c_P2: float
-    k_Gamma: float
-    theta_Gamma: float
-    c_dim: float
-    core_preference: float = 0.0
+
+class Reference(NamedTuple):
+    """The particle that a search's coordinates refer to."""
+
+    volume: float
+    grain_size: float
+
+
+class Stereology(NamedTuple):
+    """What the sections say without a model, for the first guess."""
+
+    porosity: float
+    crack_area_per_volume: float
+
+
+@dataclass
+class Coordinates:
+    """One point of a search on its way to parameter values."""
+
+    at: dict[str, float]
+    """By axis. Each is moved to where the limits leave it."""
+    values: dict[str, float]
+    declared: Mapping[str, Parameter]
+    limits: Limits
+    reference: Reference
+
+    def is_fixed(self, name: str) -> bool:
+        return name in self.limits and len(set(self.limits[name])) == 1
+
+    def limited(self, name: str, value: float) -> float:
+        low, high = self.limits.get(name, self.declared[name].bounds)
+        self.values[name] = min(max(value, low), high)
+        return self.values[name]
+
+    def scaled(self, name: str, factor: float = 1.0) -> float:
+        """Set a parameter to `factor` times what its axis stands for, and return the latter."""
+        declared = self.declared[name]
+        axis = declared.axis_name(name)
+        reached = self.limited(name, declared.from_axis(self.at[axis]) * factor) / factor
+        self.at[axis] = declared.to_axis(reached)
+        return reached
+
+
+@dataclass(frozen=True)
+class Part:
+    """A frozen dataclass whose fields are declared with `parameter`."""
+
+    optional: ClassVar[Mapping[str, str]] = {}
+    """What each optional part that its parameters name adds to the model."""
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            check_parameter(name, value)
+        for name, declared in self.declared().items():
+            declared.check(name, getattr(self, name))
 
-    def as_dict(self) -> dict[str, float]:
-        return {name: float(value) for name, value in asdict(self).items()}
+    @classmethod
+    def declared(cls) -> Mapping[str, Parameter]:
+        return _declared(cls)  # type: ignore[arg-type]
 
-    def shorter_first(self) -> "CrackParameters":
-        """The same model, with the family of the shorter cracks as the first."""
-        if self.c_W1 * weibull_mean(self.k_W1) <= self.c_W2 * weibull_mean(self.k_W2):
-            return self
-        return self.swapped()
+    def values(self) -> dict[str, float]:
+        return {name: float(getattr(self, name)) for name in self.declared()}
 
-    def swapped(self) -> "CrackParameters":
-        first = {"c_W1": self.c_W2, "k_W1": self.k_W2, "c_P1": self.c_P2}
-        return replace(self, **first, c_W2=self.c_W1, k_W2=self.k_W1, c_P2=self.c_P1)
+    def with_values(self, values: Mapping[str, float]) -> Self:
+        """A copy with those of the `values` that are its own."""
+        return replace(self, **{name: values[name] for name in self.declared() if name in values})
+
+    def decode(self, point: Coordinates) -> None:
+        """Set the searched parameters from their axes."""
+        for name, declared in self.declared().items():
+            if declared.search:
+                point.scaled(name)
+
+    def guess(self, measured: Stereology, reference: Reference) -> dict[str, float]:
+        """By parameter, what its axis should stand for at first, where the sections tell."""
+        return {}
+
+    def canonical(self, like: Self, limits: Limits) -> Self:
+        """Of the ways to write this part, the one that makes `like` the usual one."""
+        return self
 
 
-def weibull_mean(shape: float) -> float:
-    """The mean of a Weibull distribution of scale 1."""
-    return math.gamma(1 + 1 / shape)
+@cache
+def _declared(part: type) -> dict[str, Parameter]:
+    return {f.name: f.metadata["parameter"] for f in fields(part) if "parameter" in f.metadata}

@@ -5,18 +5,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcrack.errors import check_choice
 from dcrack.model.bits import phase_image
-from dcrack.model.cracks import Cracks
-from dcrack.model.drawing import Slices, draw_cracks, slice_particle
+from dcrack.model.phases import CRACK
 from dcrack.model.planes import Grid
 from dcrack.model.pristine import Pristine
 from dcrack.model.shell import Shell
+from dcrack.model.slices import Slices, slice_particle
+from dcrack.model.voids import Balls, Sheets, Voids
+from dcrack.units import Length, parse_length
 
 
 @dataclass(frozen=True, eq=False)
 class Particle:
+    """A virtual particle. Lengths are in µm; phases are 0 background, 1 solid, 2 crack or pore."""
+
     pristine: Pristine
-    cracks: Cracks
+    voids: Voids
+
+    @property
+    def cracks(self) -> Sheets:
+        return self.voids.cracks
+
+    @property
+    def pores(self) -> Balls:
+        return self.voids.pores
 
     @property
     def diameter(self) -> float:
@@ -36,16 +49,29 @@ class Particle:
     def grid(self, voxel_size: float) -> Grid:
         return Grid.around(self.pristine.bounds, voxel_size)
 
-    def phases(self, voxel_size: float) -> np.ndarray:
-        """The voxel volume, with background on all six sides."""
-        grid = self.grid(voxel_size)
+    def section(self, pixel_size: Length, height: float = 0.0, axis: str = "z") -> np.ndarray:
+        """The phases in the plane across `axis` that lies `height` µm from the centre."""
+        check_choice("axis", axis, "zyx")
+        grid = self.grid(parse_length(pixel_size, "pixel_size"))
+        planes, shapes = grid.layers(np.array(["zyx".index(axis)]), np.zeros(1))
+        planes = planes._replace(heights=np.array([height], float))
+        outlines = self.pristine.outlines(planes, shapes)
+        return phase_image(outlines, self.voids.rasterize(Slices(planes, outlines)), 0)
+
+    def voxels(self, voxel_size: Length) -> np.ndarray:
+        """The phases along z, y and x, with background on all six sides."""
+        grid = self.grid(parse_length(voxel_size, "voxel_size"))
         planes, shapes = grid.all_layers()
         outlines = self.pristine.outlines(planes, shapes)
-        cracks = draw_cracks(self.cracks, Slices(planes, outlines))
+        cracks = self.voids.rasterize(Slices(planes, outlines))
         volume = np.empty(grid.shape, np.uint8)
         for layer in range(len(volume)):
             volume[layer] = phase_image(outlines, cracks, layer)
         return volume
+
+    def pore_voxels(self, voxel_size: float) -> np.ndarray:
+        """1 in the pores, and 0 elsewhere."""
+        return Particle(self.pristine, Voids(pores=self.pores)).voxels(voxel_size) // CRACK
 
     def grains(self, voxel_size: float, phases: np.ndarray) -> np.ndarray:
         """One more than the number of each voxel's seed, in cracks too, and 0 in the background."""
@@ -57,7 +83,7 @@ class Particle:
     def sections(self, shares: np.ndarray, pixel_size: float) -> list[np.ndarray]:
         """Phase images at `shares` of the extent along each axis. A cap can come out empty."""
         slices = slice_particle(self.pristine, shares, pixel_size)
-        cracks = draw_cracks(self.cracks, slices)
+        cracks = self.voids.rasterize(slices)
         return [phase_image(slices.outlines, cracks, index) for index in range(shares.size)]
 
     def to_arrays(self) -> dict[str, np.ndarray]:
@@ -66,11 +92,7 @@ class Particle:
             "shell": self.pristine.shell.coefficients,
             "seeds": self.pristine.seeds.astype(np.float32),
             "seed_radii": self.pristine.radii.astype(np.float32),
-            "crack_corners": self.cracks.corners,
-            "crack_sides": np.diff(self.cracks.corner_offsets).astype(np.int32),
-            "crack_normals": self.cracks.normals,
-            "crack_areas": self.cracks.areas,
-            "crack_widths": self.cracks.widths,
+            **self.voids.to_arrays(),
         }
 
     @classmethod
@@ -78,12 +100,8 @@ class Particle:
         def floats(name: str) -> np.ndarray:
             return np.array(arrays[name], dtype=float, order="C")
 
-        cracks = Cracks(
-            floats("crack_corners"),
-            np.pad(np.cumsum(arrays["crack_sides"], dtype=np.int64), (1, 0)),
-            floats("crack_normals"),
-            floats("crack_areas"),
-            floats("crack_widths"),
-        )
         shell = Shell(floats("shell"))
-        return cls(Pristine(shell, floats("seeds"), floats("seed_radii"), surface), cracks)
+        return cls(
+            Pristine(shell, floats("seeds"), floats("seed_radii"), surface),
+            Voids.from_arrays(arrays),
+        )

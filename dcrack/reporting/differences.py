@@ -5,27 +5,11 @@ from dataclasses import dataclass
 from typing import Self
 
 from matplotlib.figure import Figure
-from scipy import special
 
+from dcrack.intervals import Interval
 from dcrack.reporting.quantities import QUANTITIES
 from dcrack.reporting.style import FAINT, MEASURED, MUTED, panels, styled
 from dcrack.units import format_length
-
-
-@dataclass(frozen=True)
-class Interval:
-    value: float
-    low: float
-    high: float
-
-    @classmethod
-    def around(cls, value: float, log_error: float, level: float) -> Self:
-        """Symmetric in the logarithm."""
-        factor = math.exp(_deviations(level) * log_error)
-        return cls(value, value / factor, value * factor)
-
-    def log_error(self, level: float) -> float:
-        return math.log(self.high / self.low) / (2 * _deviations(level))
 
 
 @dataclass(frozen=True)
@@ -79,7 +63,3 @@ def contrast_figure(
     note = f"Particles of {format_length(diameter)}, with {level:.0%} intervals"
     figure.supxlabel(note, color=MUTED, fontsize=7)
     return figure
-
-
-def _deviations(level: float) -> float:
-    return float(special.ndtri((1 + level) / 2))

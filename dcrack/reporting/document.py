@@ -16,20 +16,20 @@ from PIL import Image
 
 from dcrack._version import __version__
 from dcrack.calibration.journal import JOURNAL_NAME, read_journal
-from dcrack.calibration.run_folder import Run
-from dcrack.descriptors.held_out import HELD_OUT
+from dcrack.calibration.run import Run
+from dcrack.descriptors.statistics import HELD_OUT
 from dcrack.method import method_named
 from dcrack.model.particle import Particle
 from dcrack.reporting import pictures, plots, tables
-from dcrack.reporting.agreement import FALSE_ALARMS, TOLERANCE
 from dcrack.reporting.particle_view import crack_polygons
-from dcrack.reporting.samples import Measurement, Simulation
 from dcrack.reporting.style import save
 from dcrack.reporting.truth import read_truth
-from dcrack.reporting.validation import Validation
 from dcrack.store.files import join, write_whole
 from dcrack.store.sections import REASONS, open_sections
 from dcrack.units import format_length
+from dcrack.validation.agreement import FALSE_ALARMS, TOLERANCE
+from dcrack.validation.result import Validation
+from dcrack.validation.samples import Measurement, Simulation
 
 PAGE_NAME, FIGURES_NAME = "report.html", "figures"
 _MOST_OVERLAYS = 16

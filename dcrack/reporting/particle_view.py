@@ -20,7 +20,7 @@ _TOWARD_LIGHT = np.array([0.80, 0.17, 0.575])
 def cutaway(particle: Particle, pixels: int = 400) -> tuple[np.ndarray, float]:
     """An RGBA image of about that many pixels across, and its pixel size."""
     voxel_size = particle.diameter / pixels
-    phases = particle.phases(voxel_size)
+    phases = particle.voxels(voxel_size)
     first = particle.grid(voxel_size).first
     phases[tuple(slice(-start, None) for start in first)] = 0
 

@@ -14,10 +14,10 @@ from dcrack.images.morphology import crop
 from dcrack.model.particle import Particle
 from dcrack.model.phases import BACKGROUND, CRACK
 from dcrack.reporting.particle_view import cutaway
-from dcrack.reporting.samples import Measurement, Simulation
 from dcrack.reporting.style import INK, MEASURED, SIMULATED, panels, styled
-from dcrack.reporting.validation import EXAMPLE_RANKS, Validation
 from dcrack.units import format_length
+from dcrack.validation.result import EXAMPLE_RANKS, Validation
+from dcrack.validation.samples import Measurement, Simulation
 
 MEASURED_SOLID, SIMULATED_SOLID = "#b7d0ea", "#f8d19b"
 _UNCHANGED = "#fbf7dc"
@@ -59,7 +59,7 @@ def solid_view(particle: Particle) -> Figure:
 def path_maps(particle: Particle, voxel_size: float, grid_paths: bool) -> Figure:
     """τ_LE and τ_SE, computed in 3D, in the middle layer of the particle."""
     voxel_size = max(voxel_size, particle.diameter / _MAP_VOXELS_ACROSS)
-    phases = particle.phases(voxel_size)
+    phases = particle.voxels(voxel_size)
     _, maps = describe_volume(phases, voxel_size, grid_paths=grid_paths, maps=True)
     middle = len(phases) // 2
     liquid, solid = maps["tau_liquid_map"][middle], maps["tau_solid_map"][middle]

@@ -10,8 +10,8 @@ from matplotlib.patches import Patch
 from scipy import special
 
 from dcrack.calibration.journal import Entry
-from dcrack.descriptors.held_out import HELD_OUT
 from dcrack.descriptors.size_classes import CLASS_WIDTH
+from dcrack.descriptors.statistics import CURVES, HELD_OUT
 from dcrack.images.kinds import DEBRIS, PRIMARY
 from dcrack.reporting.quantities import QUANTITIES, with_unit
 from dcrack.reporting.style import (
@@ -24,15 +24,9 @@ from dcrack.reporting.style import (
     panels,
     styled,
 )
-from dcrack.reporting.validation import Validation
 from dcrack.store.sections import REASONS
+from dcrack.validation.result import Validation
 
-_CURVES = {
-    "two_point_crack": ("Two points in cracks", "distance", "probability"),
-    "two_point_solid": ("Two points in solid", "distance", "probability"),
-    "crack_size": ("Crack size", "equivalent diameter", "share of cracks"),
-    "distance_to_background": ("Depth of cracks", "distance to surface", "share of crack area"),
-}
 _RED = "#d6402b"
 _STAGE_COLOURS = {"search": MEASURED, "refine": "#7b52a1", "score": SIMULATED}
 _DROPPED_COLOURS = (FAINT, MUTED, "#946200", "#7b52a1", _RED)
@@ -84,7 +78,12 @@ def violins(validation: Validation) -> Figure:
             axis.fill_betweenx(heights, side * density, color=colour, alpha=0.8, linewidth=0)
             axis.axhline(mean, 0.5, 0.5 + side / 2, color=INK, linestyle="--", linewidth=0.8)
         reach = 1.05 * np.abs(axis.get_xlim()).max()
-        axis.set(title=with_unit(*HELD_OUT[name]), xticks=[], xlim=(-reach, reach), ylim=(0, top))
+        axis.set(
+            title=with_unit(HELD_OUT[name].title, HELD_OUT[name].unit),
+            xticks=[],
+            xlim=(-reach, reach),
+            ylim=(0, top),
+        )
         colour = VERDICT_COLOURS[each.verdict]
         axis.set_xlabel(f"{each.verdict}: distance {each.distance:.1%}", color=colour)
     handles = [Patch(color=MEASURED, label="measured"), Patch(color=SIMULATED, label="simulated")]
@@ -96,7 +95,7 @@ def violins(validation: Validation) -> Figure:
 def curves(validation: Validation) -> Figure:
     figure, axes = panels(2, 2, 3.8)
     for axis, (name, curve) in zip(axes, validation.curves.items(), strict=True):
-        title, across, up = _CURVES[name]
+        title, across, up = CURVES[name].title, CURVES[name].along, CURVES[name].unit
         measured, margin = (
             np.array(curve.measured),
             special.ndtri(0.95) * np.array(curve.standard_error),

@@ -6,24 +6,11 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from dcrack.calibration.run_folder import Run
-from dcrack.model.parameters import UNITS
+from dcrack.calibration.run import Run
 from dcrack.reporting.quantities import QUANTITIES, Quantity
+from dcrack.store.model import defect_parameters
 from dcrack.store.sections import REASONS
 from dcrack.units import format_length
-
-_MEANINGS = {
-    "c_W1": "size of the cracks of family 1",
-    "k_W1": "Weibull shape of that size",
-    "c_P1": "number of the cracks of family 1",
-    "c_W2": "size of the cracks of family 2",
-    "k_W2": "Weibull shape of that size",
-    "c_P2": "number of the cracks of family 2",
-    "k_Gamma": "Gamma shape of the width",
-    "theta_Gamma": "Gamma scale of the width",
-    "c_dim": "larger particles: more cracks (1) or larger ones (0)",
-    "core_preference": "cracks start at the core (+) or the surface (−)",
-}
 
 
 class QuantityRow(NamedTuple):
@@ -84,16 +71,17 @@ def library_facts(analysis: xr.Dataset | None) -> str:
 def parameter_rows(run: Run) -> list[ParameterRow]:
     intervals = (run.record["uncertainty"] or {}).get("parameters", {})
     rows = []
-    for name, unit in UNITS.items():
-        values = [f"{getattr(each.parameters, name):.3g}" for each in run.model.populations]
+    for name in defect_parameters(run.model):
+        declared = run.model.declared()[name]
+        values = [f"{each.model.values()[name]:.3g}" for each in run.model.populations]
         interval, remark = "", ""
         if (each := intervals.get(name)) and each["fixed"]:
             remark = "fixed"
         elif each:
             interval = f"{each['low']:.3g} to {each['high']:.3g}"
             remark = "" if each["determined"] else "not determined"
-        unit = "" if unit == "1" else unit
-        rows.append(ParameterRow(name, _MEANINGS[name], unit, values, interval, remark))
+        unit = "" if declared.unit == "1" else declared.unit
+        rows.append(ParameterRow(name, declared.meaning, unit, values, interval, remark))
     return rows
 
 

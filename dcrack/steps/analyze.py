@@ -29,7 +29,7 @@ from dcrack.steps.memory import (
 from dcrack.store import analysis
 from dcrack.store.files import Location, absolute, exists, is_url
 from dcrack.store.growing import Contribution
-from dcrack.store.library import Library
+from dcrack.store.library import Library, porosity_by_kind
 from dcrack.store.lock import hold_lock
 from dcrack.store.segmented import SegmentedVolume
 from dcrack.units import Length
@@ -97,14 +97,14 @@ def analyze(
         raise DcrackError(f"{source} is a library, which knows its phases. Leave out --phases.")
     if out is None and not library.is_writable():
         raise DcrackError(f"{source} is read-only. Give --out, a folder for the results.")
-    size, own_size = library.voxel_size(voxel_size), library.recipe.voxel_size
+    size, own_size = library.voxel_size(voxel_size), library.recipe["voxel_size"]
     out = out or analysis.default_location(source, method, None if size == own_size else size)
     job = _Job(library.location, absolute(out), size, method_named(method).grid_paths, maps)
     count = library.leading(count)
     check_resolved(library.read("diameter", slice(count)).min(), size)
     with hold_lock(out):
-        recipe = {"library": library.recipe.as_dict(), "method": method, "voxel_size": size}
-        writer = analysis.AnalysisWriter(out, recipe, maps)
+        recipe = {"library": library.recipe, "method": method, "voxel_size": size}
+        writer = analysis.AnalysisWriter(out, recipe, maps, library.has_pores)
         if missing := range(len(writer), count):
             voxels = library.voxel_counts(size)[missing.start : count]
             with connect(cluster, workers) as client:
@@ -142,6 +142,8 @@ def analyze_particle(job: _Job, index: int) -> list[Contribution]:
     phases = library.phases(index, job.voxel_size)
     values, maps = describe_volume(phases, job.voxel_size, grid_paths=job.grid_paths, maps=job.maps)
     values |= {name: float(library.read(name, index)) for name in _FROM_FACETS}
+    if library.has_pores:
+        values |= porosity_by_kind(phases, library.pores(index, job.voxel_size))
     return analysis.write_results(job.out, index, values, maps)
 
 

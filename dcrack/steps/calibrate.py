@@ -7,23 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from dcrack.calibration.choices import read_choices
-from dcrack.calibration.evaluator import Evaluator
 from dcrack.calibration.fit import MAX_EVALUATIONS, fit
-from dcrack.calibration.journal import JOURNAL_NAME, Journal
-from dcrack.calibration.optuna_search import STORAGE_NAME, clear_storage
-from dcrack.calibration.plan import POOL_NAME, Plan, make_plan
+from dcrack.calibration.journal import JOURNAL_NAME, Evaluator, Journal
+from dcrack.calibration.optimizers import STORAGE_NAME, clear_storage
+from dcrack.calibration.plan import POOL_NAME, Options, Plan
 from dcrack.calibration.pool import PARTICLES_PER_EVALUATION, POOL_SIZE
 from dcrack.calibration.problem import Problem
 from dcrack.calibration.record import write_results
-from dcrack.calibration.run_folder import claim_folder, fill_pool, open_run, sections_reference
+from dcrack.calibration.run import claim_folder, fill_pool, open_run, sections_reference
 from dcrack.calibration.search import check_search
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.cluster.monitor import Monitor
 from dcrack.errors import warn
-from dcrack.model.pristine import PristineSettings
+from dcrack.model.defects import Defect
+from dcrack.model.grains import Grains
+from dcrack.model.shape import Shape
 from dcrack.store.files import Location
-from dcrack.store.model import MODEL_NAME
+from dcrack.store.model import MODEL_NAME, defect_parameters
 from dcrack.units import Length
 
 FEWEST_SECTIONS_TO_SPLIT = 5
@@ -51,14 +51,15 @@ def calibrate(
     sections: Location,
     *,
     out: Location,
-    grain_size: Length = PristineSettings.grain_size,
-    grain_spread: float = PristineSettings.grain_spread,
-    roughness: float = PristineSettings.roughness,
-    surface: str = PristineSettings.surface,
+    grain_size: Length = Grains.grain_size,
+    grain_spread: float = Grains.grain_spread,
+    roughness: float = Shape.roughness,
+    surface: str = Shape.surface,
     sizes: Sequence[Length] | None = None,
     lognormal: tuple[Length, float] | None = None,
     reference_diameter: Length | None = None,
     core_preference: bool = False,
+    defects: Sequence[Defect] = (),
     fix: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     split: bool | None = None,
@@ -86,6 +87,7 @@ def calibrate(
         lognormal: Or their median by number, and the standard deviation of the logarithm.
         reference_diameter: The particle size for the 3D quantities; by default D50.
         core_preference: Also fit whether cracks start at the core or near the surface.
+        defects: Kinds of defect of your own, which are fitted beside the built-in ones.
         fix: Values at which to hold parameters, by name.
         bounds: The lowest and the highest value of parameters, by name.
         split: Fit short-cracked and long-cracked sections apart. By default as `method` says.
@@ -98,24 +100,9 @@ def calibrate(
         workers: The number of workers; one for each core by default.
         cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
     """
+    options = Options.among(locals())
     check_search(optimizer, max_evaluations)
-    choices = read_choices(
-        grain_size=grain_size,
-        grain_spread=grain_spread,
-        roughness=roughness,
-        surface=surface,
-        sizes=sizes,
-        lognormal=lognormal,
-        reference_diameter=reference_diameter,
-        core_preference=core_preference,
-        fix=fix,
-        bounds=bounds,
-        pool_size=pool_size,
-        particles=particles,
-        seed=seed,
-        method=method,
-    )
-    plan = make_plan(sections, choices)
+    plan = Plan.of(sections, options)
     populations = _populations(plan, plan.method.split if split is None else split)
     settings = {"method": method, "optimizer": optimizer, "max_evaluations": max_evaluations}
     recipe = {"command": "calibrate", **plan.recipe(), **settings, "split": len(populations) > 1}
@@ -160,8 +147,8 @@ def _result(folder: Path) -> Calibration:
     populations = run.model.populations
     return Calibration(
         model=folder / MODEL_NAME,
-        parameters=max(populations, key=lambda each: each.share).parameters.as_dict(),
-        populations={each.name: each.parameters.as_dict() for each in populations},
+        parameters=defect_parameters(max(populations, key=lambda each: each.share).model),
+        populations={each.name: defect_parameters(each.model) for each in populations},
         loss=run.record["loss"],
         evaluations=run.record["evaluations"],
         uncertainty=run.record["uncertainty"],

@@ -5,21 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from dcrack.calibration.choices import read_choices
-from dcrack.calibration.evaluator import Evaluator
-from dcrack.calibration.journal import Journal
-from dcrack.calibration.optuna_search import clear_storage
-from dcrack.calibration.plan import POOL_NAME, make_plan
+from dcrack.calibration.journal import Evaluator, Journal
+from dcrack.calibration.optimizers import OPTIMIZERS, clear_storage
+from dcrack.calibration.plan import POOL_NAME, Options, Plan
 from dcrack.calibration.pool import PARTICLES_PER_EVALUATION, POOL_SIZE
 from dcrack.calibration.problem import Problem
-from dcrack.calibration.race import RESCORES, checkpoints, race
-from dcrack.calibration.run_folder import claim_folder, fill_pool
-from dcrack.calibration.search import OPTIMIZERS
+from dcrack.calibration.run import claim_folder, fill_pool
+from dcrack.calibration.search import RESCORES, checkpoints, race
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.cluster.monitor import Monitor
 from dcrack.errors import DcrackError, check_choice
 from dcrack.limits import MOST_EVALUATIONS, check_count
-from dcrack.model.pristine import PristineSettings
+from dcrack.model.grains import Grains
 from dcrack.reporting.optimizers import comparison_figure
 from dcrack.reporting.style import save
 from dcrack.store.files import Location, write_json
@@ -39,7 +36,7 @@ def compare(
     out: Location,
     optimizers: Sequence[str] = tuple(OPTIMIZERS),
     max_evaluations: int = 300,
-    grain_size: Length = PristineSettings.grain_size,
+    grain_size: Length = Grains.grain_size,
     core_preference: bool = False,
     pool_size: int = POOL_SIZE,
     particles: int = PARTICLES_PER_EVALUATION,
@@ -60,15 +57,7 @@ def compare(
     for optimizer in optimizers:
         check_choice("optimizer", optimizer, OPTIMIZERS)
     check_count("--max-evaluations", max_evaluations, 2, MOST_EVALUATIONS)
-    choices = read_choices(
-        grain_size=grain_size,
-        core_preference=core_preference,
-        pool_size=pool_size,
-        particles=particles,
-        seed=seed,
-        method=method,
-    )
-    plan = make_plan(sections, choices)
+    plan = Plan.of(sections, Options.among(locals()))
     recipe = {**plan.recipe(), "method": method, "max_evaluations": max_evaluations}
     ours = (POOL_NAME, *OPTIMIZERS, *(f"{_NAME}.{suffix}" for suffix in ("json", "pdf", "png")))
     counts, results = checkpoints(max_evaluations), []

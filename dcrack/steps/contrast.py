@@ -7,20 +7,20 @@ from dataclasses import asdict, dataclass
 from itertools import combinations
 from pathlib import Path
 
-from dcrack.calibration.choices import check_reference
+from dcrack.calibration.plan import check_reference
 from dcrack.calibration.quantities import mean_quantities
-from dcrack.calibration.run_folder import Run, open_run
-from dcrack.calibration.uncertainty import LEVEL
+from dcrack.calibration.run import Run, open_run
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.errors import DcrackError, check_at_least, warn
 from dcrack.images.rims import NO_RIM_REMOVAL
+from dcrack.intervals import LEVEL, Interval
 from dcrack.limits import DIAMETERS, parse_size
-from dcrack.reporting.differences import Difference, Interval, contrast_figure
+from dcrack.reporting.differences import Difference, contrast_figure
 from dcrack.reporting.style import save
-from dcrack.reporting.validation import read_validation
 from dcrack.store.files import Location, exists, join, read_json, write_json
 from dcrack.store.recipe import check_same_recipe
 from dcrack.units import Length, format_length
+from dcrack.validation.result import read_validation
 
 NAME, VERSION = "contrast", 1
 
@@ -121,13 +121,13 @@ def _at_diameter(
     }
     if moved := [name for name in runs if runs[name].record["reference_diameter"] != diameter]:
         for name in moved:
-            check_reference(runs[name].model.pristine, diameter)
+            check_reference(runs[name].model.grains, diameter)
         with connect(cluster, workers) as client:
             for name in moved:
                 means = mean_quantities(client, runs[name].model, diameter, seed)
                 for key, (value, noise) in means.items():
-                    error = math.hypot(samples[name][key].log_error(LEVEL), noise)
-                    samples[name][key] = Interval.around(value, error, LEVEL)
+                    error = math.hypot(samples[name][key].log_error(), noise)
+                    samples[name][key] = Interval.around(value, error)
     return samples
 
 
@@ -156,5 +156,5 @@ def _cautions(runs: dict[str, Run], diameter: float) -> Iterator[str]:
             "The runs differ in pixel size or denoising, or in whether rims were removed, which "
             "can itself make a difference."
         )
-    if len({run.model.pristine.grain_size for run in runs.values()}) > 1:
+    if len({run.model.grains.grain_size for run in runs.values()}) > 1:
         yield "The runs assume different grain sizes, which can itself make a difference."

@@ -7,7 +7,7 @@ from dask import delayed
 from distributed import Client
 
 from dcrack.calibration.quantities import mean_quantities
-from dcrack.calibration.run_folder import local_folder
+from dcrack.calibration.run import local_folder
 from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.tasks import run_with_progress
 from dcrack.errors import DcrackError, check_at_least
@@ -67,7 +67,7 @@ def demo(
             results = run(
                 _make_images(client, folder / "images", seed),
                 out=folder,
-                grain_size=MODEL.pristine.grain_size,
+                grain_size=MODEL.grains.grain_size,
                 diameter=DIAMETER,
                 pool_size=32,
                 particles=16,

@@ -7,30 +7,15 @@ from io import BytesIO
 import numpy as np
 import tifffile
 
-from dcrack.model.crack_model import CrackModel, Population
-from dcrack.model.parameters import CrackParameters
-from dcrack.model.pristine import PristineSettings
+from dcrack.model.cracks import Cracks
+from dcrack.model.particle_model import ParticleModel
 from dcrack.model.sizes import SizeDistribution
 from dcrack.model.streams import Purpose, stream
 from dcrack.store.files import Location, write_whole
 
-MODEL = CrackModel(
-    (
-        Population(
-            CrackParameters(
-                c_W1=0.3,
-                k_W1=1.6,
-                c_P1=6.0,
-                c_W2=2.5,
-                k_W2=2.2,
-                c_P2=0.5,
-                k_Gamma=7.0,
-                theta_Gamma=0.014,
-                c_dim=0.5,
-            )
-        ),
-    ),
-    PristineSettings(sizes=SizeDistribution(median=4.3, log_sigma=0.2)),
+MODEL = ParticleModel(
+    defects=[Cracks(c_W1=0.3, c_P1=6.0, c_W2=2.5, c_P2=0.5, k_Gamma=7.0, theta_Gamma=0.014)],
+    sizes=SizeDistribution(median=4.3, log_sigma=0.2),
 )
 PIXEL_SIZE = 0.036
 IMAGES, PARTICLES_PER_IMAGE = 6, 56
@@ -70,7 +55,7 @@ def write_image(location: Location, seed: int, number: int) -> None:
 
 
 def _section(seed: int, index: int, rng: np.random.Generator) -> np.ndarray:
-    sizes = MODEL.pristine.sizes
+    sizes = MODEL.sizes
     # A plane meets particles in proportion to their diameter, which shifts a log-normal.
     met = replace(sizes, median=sizes.median * math.exp(sizes.log_sigma**2))
     particle = MODEL.particle(

@@ -104,7 +104,7 @@ def _choose(library: Library, particles: Numbers | None) -> list[int]:
 
 
 def _recipe(library: Library, job: _Job) -> dict[str, object]:
-    return {"library": library.recipe.as_dict(), "voxel_size": job.voxel_size}
+    return {"library": library.recipe, "voxel_size": job.voxel_size}
 
 
 def _missing(library: Library, job: _Job, indices: list[int]) -> list[int]:
@@ -153,7 +153,7 @@ def _write_pybamm(
     volumes = np.array([ball_volume(diameter) for diameter in results["diameter"].values])
     area = np.sum(results["crack_area_per_volume"].values * volumes)
     facets = library.read("facet_count")[indices].sum()
-    side = np.sqrt(area / facets) if facets else library.recipe.model.pristine.grain_size
+    side = np.sqrt(area / facets) if facets else library.recipe["model"]["pristine"]["grain_size"]
     mean = results.mean()
     content = pybamm.parameter_file(
         float(mean["diameter"]), float(mean["relative_surface_area"]), float(side)

@@ -10,13 +10,13 @@ import xarray as xr
 from dask import delayed
 from distributed import Client
 
-from dcrack.calibration.choices import read_sizes
+from dcrack.calibration.plan import read_sizes
 from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.monitor import Monitor
 from dcrack.errors import DcrackError, check_at_least, warn
 from dcrack.limits import DIAMETERS, MOST_PARTICLES, VOXEL_SIZES, check_count, parse_size
 from dcrack.method import method_named
-from dcrack.model.crack_model import CrackModel
+from dcrack.model.particle_model import ParticleModel
 from dcrack.model.presets import PRESETS
 from dcrack.steps.memory import check_fits, check_resolved, cluster_budget, run_within
 from dcrack.store.files import Location
@@ -31,7 +31,7 @@ _BATCH = 10_000
 
 
 def generate(
-    model: Location,
+    model: Location | ParticleModel,
     *,
     count: int,
     out: Location,
@@ -50,7 +50,7 @@ def generate(
     interrupted, and a larger `count` extends it.
 
     Args:
-        model: A model.json, a run folder, or the preset "short" or "long".
+        model: A model.json, a run folder, the preset "short" or "long", or a `ParticleModel`.
         count: How many particles the library is to hold.
         out: A folder, or an fsspec URL such as s3://bucket/library.zarr.
         diameter: One volume-equivalent diameter for all; by default the model's distribution.
@@ -71,7 +71,7 @@ def generate(
         crack_model,
         int(seed),
         None if diameter is None else parse_size(diameter, "--diameter", DIAMETERS),
-        parse_size(crack_model.voxel_size, f"voxel_size in {model}", VOXEL_SIZES)
+        parse_size(crack_model.voxel_size, "The model's voxel_size", VOXEL_SIZES)
         if voxel_size is None
         else parse_size(voxel_size, "--voxel-size", VOXEL_SIZES),
         bool(geometry_only),
@@ -88,11 +88,13 @@ def generate(
     return open_dataset(out)
 
 
-def _load(source: Location, method: str, sizes: Sequence[Length] | None) -> CrackModel:
-    rule, model = method_named(method).normal_rule, load_model(source)
-    if distribution := read_sizes(sizes):
-        model = replace(model, pristine=replace(model.pristine, sizes=distribution))
-    return replace(model, normal_rule=rule) if source in PRESETS else model
+def _load(
+    source: Location | ParticleModel, method: str, sizes: Sequence[Length] | None
+) -> ParticleModel:
+    rule = method_named(method).normal_rule
+    model = source if isinstance(source, ParticleModel) else load_model(source)
+    model = replace(model, sizes=read_sizes(sizes) or model.sizes)
+    return model.with_normal_rule(rule) if source in PRESETS else model
 
 
 def _diameters(recipe: Recipe, indices: range) -> np.ndarray:
@@ -101,13 +103,12 @@ def _diameters(recipe: Recipe, indices: range) -> np.ndarray:
 
 def _largest_diameter(recipe: Recipe, indices: range) -> float:
     """Refuses particles that cannot be made."""
-    pristine = recipe.model.pristine
     if recipe.diameter or len(indices) <= _BATCH:
         diameters = _diameters(recipe, indices[:_BATCH])
     else:  # So many particles all but reach the ends of their distribution.
-        diameters = np.array([pristine.sizes.quantile(share) for share in (0, 1)])
+        diameters = np.array([recipe.model.sizes.quantile(share) for share in (0, 1)])
     largest = parse_size(float(diameters.max()), "The largest particle", DIAMETERS)
-    pristine.check_diameter(largest)
+    recipe.model.grains.check_diameter(largest)
     check_resolved(diameters.min(), recipe.voxel_size)
     return largest
 
@@ -116,8 +117,7 @@ def _voxel_counts(recipe: Recipe, diameters: np.ndarray) -> np.ndarray:
     """A generous estimate for each particle's box."""
     if recipe.geometry_only:
         return np.zeros(len(diameters))
-    pristine = recipe.model.pristine
-    sides = diameters * math.exp(2 * pristine.roughness) + pristine.grain_size
+    sides = diameters * math.exp(2 * recipe.model.shape.roughness) + recipe.model.grains.grain_size
     return (sides / recipe.voxel_size) ** 3
 
 

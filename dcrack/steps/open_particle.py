@@ -12,8 +12,8 @@ from dcrack.units import Length
 def open_particle(library: Location, index: int, *, voxel_size: Length | None = None) -> xr.Dataset:
     """Return the `phases` and `grains` of one particle in memory, with z, y and x in µm.
 
-    Voxels that the library does not hold are drawn from its geometry. So this serves a
-    geometry-only library too, and any `voxel_size` besides the library's own.
+    A model with pores also gives `pores`. Voxels that the library does not hold are rasterized
+    from its geometry. So this serves a geometry-only library too, and any `voxel_size`.
     """
     source = Library(library)
     size = source.voxel_size(voxel_size)
@@ -22,6 +22,8 @@ def open_particle(library: Location, index: int, *, voxel_size: Length | None = 
     check_fits(source.voxel_counts(size)[index], BYTES_PER_VOXEL, size, available_memory())
     phases, grid = source.phases(index, size), source.particle(index).grid(size)
     volumes = {"phases": phases, "grains": source.grains(index, phases, size)}
+    if source.has_pores:
+        volumes["pores"] = source.pores(index, size)
     return xr.Dataset(
         {name: (("z", "y", "x"), volumes[name], VOXELS[name].attributes) for name in volumes},
         {

@@ -7,17 +7,18 @@ from pathlib import Path
 
 import xarray as xr
 
-from dcrack.calibration.run_folder import Run, open_run
+from dcrack.calibration.run import Run, open_run
 from dcrack.cluster.connect import Cluster
 from dcrack.errors import DcrackError
 from dcrack.method import METHODS
 from dcrack.reporting.document import FIGURES_NAME, PAGE_NAME, Findings, write_report
-from dcrack.reporting.validation import read_validation
 from dcrack.steps.validate import validate
 from dcrack.store.analysis import default_location, open_analysis
 from dcrack.store.files import Location, exists, join
 from dcrack.store.library import Library
 from dcrack.store.lock import hold_lock
+from dcrack.store.model import model_to_dict
+from dcrack.validation.result import read_validation
 
 LIBRARY_NAME = "library.zarr"
 LIBRARY_PARTICLES = 24
@@ -72,7 +73,7 @@ def _find_analysis(run: Run, given: Location | None) -> tuple[xr.Dataset | None,
         commands.insert(
             0, ["generate", name, "--count", str(LIBRARY_PARTICLES), *size, "--out", shown]
         )
-    elif Library(location).recipe.model != run.model:
+    elif Library(location).recipe["model"] != model_to_dict(run.model):
         raise DcrackError(
             f"{location} was generated from another model than that of {run.folder}. Give a "
             "--library that was generated from this run."

@@ -8,8 +8,8 @@ from typing import Any
 
 import xarray as xr
 
-from dcrack.calibration.choices import read_choices
-from dcrack.calibration.run_folder import local_folder, open_run
+from dcrack.calibration.plan import Options
+from dcrack.calibration.run import local_folder, open_run
 from dcrack.calibration.search import check_search
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.errors import check_choice, import_extra
@@ -22,7 +22,6 @@ from dcrack.limits import (
     parse_size,
 )
 from dcrack.method import method_named
-from dcrack.reporting.validation import FEWEST_PARTICLES, PARTICLES, Validation
 from dcrack.steps.analyze import analyze
 from dcrack.steps.calibrate import Calibration, calibrate
 from dcrack.steps.generate import generate
@@ -35,6 +34,7 @@ from dcrack.store.library import BYTES_PER_VOXEL
 from dcrack.store.lock import hold_lock
 from dcrack.text import parse_numbers
 from dcrack.units import Length
+from dcrack.validation.result import FEWEST_PARTICLES, PARTICLES, Validation
 
 SECTIONS_NAME = "sections.zarr"
 _USUAL_DIAMETERS = 1.5, 30.0
@@ -103,7 +103,8 @@ def run(
     fitting |= {"seed": seed, "method": method}
     if fitting["reference_diameter"] is None:
         fitting["reference_diameter"] = diameter
-    _check_fit(**fitting)
+    check_search(fitting["optimizer"], fitting["max_evaluations"])
+    Options.among(fitting)
 
     store, library = join(out, SECTIONS_NAME), join(out, LIBRARY_NAME)
     with hold_lock(out), connect(cluster, workers) as client:
@@ -142,8 +143,3 @@ def _check_library(diameter: Length | None, voxel_size: Length | None) -> None:
     smallest, largest = (across, across) if across else _USUAL_DIAMETERS
     check_resolved(largest, size)
     check_fits((smallest / size) ** 3, BYTES_PER_VOXEL, size, math.inf)
-
-
-def _check_fit(optimizer: str, max_evaluations: int, split: bool | None, **choices: Any) -> None:
-    check_search(optimizer, max_evaluations)
-    read_choices(**choices)

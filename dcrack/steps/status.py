@@ -8,7 +8,7 @@ from dcrack.calibration.journal import JOURNAL_NAME, Entry, read_journal
 from dcrack.errors import DcrackError
 from dcrack.store.files import Location, absolute
 from dcrack.store.lock import is_locked
-from dcrack.store.model import MODEL_NAME, model_from_dict, read_model_file
+from dcrack.store.model import MODEL_NAME, defect_parameters, model_from_dict, read_model_file
 from dcrack.store.snapshot import read_snapshot
 
 _RECENT_EVALUATIONS = 100
@@ -92,4 +92,4 @@ def _fitted(folder: Path) -> tuple[float, dict[str, float]]:
     record = read_model_file(folder)
     fitted = model_from_dict(record, folder).populations[-1]
     scores = record.get("fits", {}).get(fitted.name, record)
-    return scores["loss"], fitted.parameters.as_dict()
+    return scores["loss"], defect_parameters(fitted.model)

@@ -1,11 +1,13 @@
 """The step `validate`: does the fitted model reproduce descriptors that it never saw?"""
 
-from dcrack.calibration.run_folder import open_run
+from dcrack.calibration.run import open_run
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.errors import check_at_least, check_choice, warn
 from dcrack.limits import MOST_SIMULATED, check_count
 from dcrack.method import METHODS
-from dcrack.reporting.validation import (
+from dcrack.store.files import Location
+from dcrack.store.lock import hold_lock
+from dcrack.validation.result import (
     FEWEST_PARTICLES,
     PARTICLES,
     Validation,
@@ -13,8 +15,6 @@ from dcrack.reporting.validation import (
     read_validation,
     write_validation,
 )
-from dcrack.store.files import Location
-from dcrack.store.lock import hold_lock
 
 
 def validate(

@@ -16,7 +16,7 @@ from dcrack.store.growing import (
     volume_variable,
     write_image,
 )
-from dcrack.store.library import TABLE, VOXELS
+from dcrack.store.library import OF_PORES, TABLE, VOXELS
 
 KIND = "analysis"
 CSV_NAME = "particles.csv"
@@ -30,6 +30,8 @@ def _column(unit: str, meaning: str) -> Variable:
 DESCRIPTORS = {
     "diameter": TABLE["diameter"],
     "porosity": VOXELS["porosity"],
+    "crack_porosity": VOXELS["crack_porosity"],
+    "pore_porosity": VOXELS["pore_porosity"],
     "crack_area_per_volume": TABLE["crack_area_per_volume"],
     "crack_width": TABLE["crack_width"],
     "tau_liquid": _column("1", "relative shortest path length with liquid electrolyte"),
@@ -60,9 +62,14 @@ def default_location(library: Location, method: str, voxel_size: float | None = 
 class AnalysisWriter:
     """The table, and on request the maps. Either may be ahead of the other from an earlier run."""
 
-    def __init__(self, location: Location, recipe: Mapping[str, Any], maps: bool) -> None:
+    def __init__(
+        self, location: Location, recipe: Mapping[str, Any], maps: bool, has_pores: bool = False
+    ) -> None:
+        columns = {
+            name: each for name, each in DESCRIPTORS.items() if has_pores or name not in OF_PORES
+        }
         self.location, self._has_maps = absolute(location), maps
-        self._stores = [GrowingStore(location, KIND, _INDEX | DESCRIPTORS, recipe)]
+        self._stores = [GrowingStore(location, KIND, _INDEX | columns, recipe)]
         if maps:
             folder = join(location, MAPS_NAME)
             self._stores.append(GrowingStore(folder, MAPS_NAME, _INDEX | MAPS, recipe))
@@ -116,7 +123,8 @@ def as_dataset(
 def open_analysis(location: Location, *, maps: bool = False) -> xr.Dataset:
     """The table in memory. With `maps`, only the particles that have maps, which stay on disk."""
     recipe: Any = open_group(location, KIND).attrs["recipe"]
-    dataset = open_dataset(location)[list(DESCRIPTORS)].load()
+    dataset = open_dataset(location)
+    dataset = dataset[[name for name in DESCRIPTORS if name in dataset]].load()
     if maps:
         volumes = open_dataset(join(location, MAPS_NAME))
         first = {"particle": slice(min(dataset.sizes["particle"], volumes.sizes["particle"]))}
@@ -127,7 +135,7 @@ def open_analysis(location: Location, *, maps: bool = False) -> xr.Dataset:
 
 def _row(index: int, values: Mapping[str, float]) -> dict[str, np.ndarray]:
     return {"particle": np.array([index])} | {
-        name: np.array([values[name]]) for name in DESCRIPTORS
+        name: np.array([values[name]]) for name in DESCRIPTORS if name in values
     }
 
 

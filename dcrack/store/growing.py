@@ -36,7 +36,7 @@ from dcrack.store.lock import LOCK_NAME
 from dcrack.store.recipe import check_same_recipe
 
 METADATA = "zarr.json"
-VERSION = 1
+VERSION = 2
 VOLUME = ("particle", "z", "y", "x")
 
 _COMMIT_SECONDS = 1.0

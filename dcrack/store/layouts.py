@@ -14,8 +14,9 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from dcrack.errors import DcrackError, nearest
 from dcrack.images.classifier import Classifier
 from dcrack.images.observation import Observation
-from dcrack.model.crack_model import CrackModel, Population
-from dcrack.model.parameters import UNITS, CrackParameters
+from dcrack.model.grains import Grains
+from dcrack.model.shape import Shape
+from dcrack.model.sizes import SizeDistribution
 
 
 class OrNull(NamedTuple):
@@ -33,10 +34,17 @@ _MICROMETRES = Literal["\N{MICRO SIGN}m", "\N{GREEK SMALL LETTER MU}m", "um"]
 
 LAYOUTS: dict[str, Any] = {
     "model": {
-        **get_type_hints(CrackModel),
-        "populations": [Population],
-        "parameters": CrackParameters,
-        "units": {**dict.fromkeys(UNITS, str), "lengths": _MICROMETRES},
+        "parameters": {str: float},
+        "populations": [{"parameters": {str: float}, "name": str, "share": float}],
+        "pristine": {
+            **dict.fromkeys([*Grains.declared(), *Shape.declared()], float),
+            "surface": str,
+            "sizes": SizeDistribution,
+        },
+        "normal_rule": str,
+        "voxel_size": float,
+        "own_defects": [str],
+        "units": {str: str, "lengths": _MICROMETRES},
         **_SCORES,
         "fits": {str: _SCORES},
         "uncertainty": OrNull(
@@ -44,7 +52,7 @@ LAYOUTS: dict[str, Any] = {
                 "level": float,
                 "reference_diameter": float,
                 "quantities": {str: _INTERVAL},
-                "parameters": dict.fromkeys(UNITS, _INTERVAL | {"determined": bool, "fixed": bool}),
+                "parameters": {str: _INTERVAL | {"determined": bool, "fixed": bool}},
             }
         ),
         "warnings": [str],
@@ -55,7 +63,7 @@ LAYOUTS: dict[str, Any] = {
         "optimizer": str,
         "max_evaluations": int,
         "evaluations": int,
-        "limits": dict.fromkeys(UNITS, tuple[float, float]),
+        "limits": {str: tuple[float, float]},
         "reference_diameter": float,
         "versions": {str: str},
     },
@@ -123,7 +131,7 @@ def _conform_entries(value: Any, layout: dict[Any, Any], source: object, path: s
 
 def _advice(key: str, layout: dict[Any, Any]) -> str:
     for name, inner in layout.items():
-        if is_dataclass(inner) and key in get_type_hints(inner):
+        if isinstance(inner, dict) and key in inner:
             return f"It belongs in {name!r}."
     return f"The nearest valid one is {nearest(key, layout)!r}."
 

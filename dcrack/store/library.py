@@ -11,11 +11,12 @@ import numpy as np
 import zarr
 
 from dcrack.errors import DcrackError
-from dcrack.model.crack_model import CrackModel
-from dcrack.model.drawing import SLICES, slice_shares
+from dcrack.model.cracks import Cracks
 from dcrack.model.particle import Particle
+from dcrack.model.particle_model import ParticleModel
 from dcrack.model.phases import CRACK
 from dcrack.model.shell_kernels import DEGREE
+from dcrack.model.slices import SLICES, slice_shares
 from dcrack.store.files import Location, absolute, is_url
 from dcrack.store.growing import (
     Contribution,
@@ -25,19 +26,35 @@ from dcrack.store.growing import (
     volume_variable,
     write_image,
 )
-from dcrack.store.model import model_from_dict, model_to_dict
+from dcrack.store.model import model_to_dict
 from dcrack.units import Length, parse_length
 
 KIND = "library"
 BYTES_PER_VOXEL = 10
 """An upper bound on the memory that it takes to make and write one particle's voxels."""
 
-_PHASES = "0 background, 1 solid, 2 crack"
+_PHASES = "0 background, 1 solid, 2 crack or pore"
 _HARMONICS = (DEGREE + 1) ** 2
+_ITEMS = ("seed", "facet", "corner", "pore")
+"""The dimensions along which each particle has a run of rows."""
 
 
 def _vectors(dimension: str, dtype: str, unit: str, meaning: str) -> Variable:
     return Variable((dimension, "axis"), dtype, unit, meaning, (1 << 13, 3), (1 << 18, 3))
+
+
+def _runs_of_rows(items: Iterable[str]) -> dict[str, Variable]:
+    return {
+        f"{item}_{what}": Variable(("particle",), "int64", None, f"{meaning} along `{item}`")
+        for item in items
+        for what, meaning in (("start", "first row"), ("count", "number of rows"))
+    }
+
+
+def _items_of(names: Iterable[str]) -> dict[str, str]:
+    """Each of the `_ITEMS` that these variables run along, and one that does."""
+    firsts = {GEOMETRY[name].dimensions[0]: name for name in names if name in GEOMETRY}
+    return {item: firsts[item] for item in _ITEMS if item in firsts}
 
 
 TABLE = {
@@ -50,11 +67,6 @@ TABLE = {
     "box_shape": _vectors("particle", "int64", "voxel", "extent of the particle's voxels"),
     "box_origin": _vectors("particle", "float64", "um", "centre of the first voxel"),
     "geometry_checksum": Variable(("particle",), "uint32", None, "CRC-32 of the geometry"),
-    **{
-        f"{item}_{what}": Variable(("particle",), "int64", None, f"{meaning} along `{item}`")
-        for item in ("seed", "facet", "corner")
-        for what, meaning in (("start", "first row"), ("count", "number of rows"))
-    },
 }
 GEOMETRY = {
     "shell": Variable(
@@ -72,6 +84,8 @@ GEOMETRY = {
     "crack_normals": _vectors("facet", "float64", "1", "normal of each cracked facet"),
     "crack_areas": Variable(("facet",), "float64", "um2", "facet area within the particle"),
     "crack_widths": Variable(("facet",), "float64", "um", "width of each cracked facet"),
+    "pore_centres": _vectors("pore", "float64", "um", "centre of each pore"),
+    "pore_diameters": Variable(("pore",), "float64", "um", "diameter of each pore"),
 }
 VOXELS = {
     "phases": volume_variable("uint8", None, _PHASES),
@@ -86,16 +100,21 @@ VOXELS = {
         (1, SLICES, 256, 256),
         (1, SLICES, 1024, 1024),
     ),
-    "porosity": Variable(("particle",), "float64", "1", "crack volume over particle volume"),
+    "pores": volume_variable("uint8", None, "1 where phase 2 is a pore, and 0 where it is a crack"),
+    "porosity": Variable(("particle",), "float64", "1", "cracks and pores over particle volume"),
+    "crack_porosity": Variable(("particle",), "float64", "1", "cracks over particle volume"),
+    "pore_porosity": Variable(("particle",), "float64", "1", "pores over particle volume"),
     "phases_checksum": Variable(("particle",), "uint32", None, "CRC-32 of the phases"),
 }
+OF_PORES = ("pore_centres", "pore_diameters", "pores", "crack_porosity", "pore_porosity")
+"""Only a model with other defects than `Cracks` has these."""
 
 
 @dataclass(frozen=True)
 class Recipe:
     """All that the particles of a library depend on, besides their index."""
 
-    model: CrackModel
+    model: ParticleModel
     seed: int
     diameter: float | None
     voxel_size: float
@@ -104,12 +123,17 @@ class Recipe:
     def as_dict(self) -> dict[str, Any]:
         return {**vars(self), "model": model_to_dict(self.model)}
 
+    def variables(self) -> dict[str, Variable]:
+        every = TABLE | GEOMETRY | ({} if self.geometry_only else VOXELS)
+        has_pores = any(type(defect) is not Cracks for defect in self.model.defects)
+        used = {name: each for name, each in every.items() if has_pores or name not in OF_PORES}
+        return used | _runs_of_rows(_items_of(used))
+
 
 class LibraryWriter(GrowingStore):
     def __init__(self, location: Location, recipe: Recipe) -> None:
-        variables = TABLE | GEOMETRY | ({} if recipe.geometry_only else VOXELS)
-        super().__init__(location, KIND, variables, recipe.as_dict())
-        self._ends = {item: self._sizes[item] for item in ("seed", "facet", "corner")}
+        super().__init__(location, KIND, recipe.variables(), recipe.as_dict())
+        self._ends = {item: self._sizes[item] for item in _items_of(self._variables)}
 
     def add(self, contribution: Contribution) -> None:
         rows = dict(contribution.rows)
@@ -122,7 +146,8 @@ class LibraryWriter(GrowingStore):
 def write_particle(location: str, recipe: Recipe, index: int) -> Contribution:
     """Make a particle and write its voxels. The rest goes to the `LibraryWriter`."""
     particle = recipe.model.particle(recipe.seed, index, diameter=recipe.diameter)
-    geometry, grid = particle.to_arrays(), particle.grid(recipe.voxel_size)
+    variables, grid = recipe.variables(), particle.grid(recipe.voxel_size)
+    geometry = {name: rows for name, rows in particle.to_arrays().items() if name in variables}
     row = {
         "particle": index,
         "diameter": particle.diameter,
@@ -130,15 +155,13 @@ def write_particle(location: str, recipe: Recipe, index: int) -> Contribution:
         "crack_width": particle.crack_width,
         "box_shape": grid.shape,
         "box_origin": (grid.first + 0.5) * grid.voxel_size,
-        "geometry_checksum": _checksum(geometry[name] for name in GEOMETRY),
-        "seed_count": len(geometry["seeds"]),
-        "facet_count": len(geometry["crack_areas"]),
-        "corner_count": len(geometry["crack_corners"]),
-        "shell": geometry.pop("shell"),
+        "geometry_checksum": _checksum(geometry[name] for name in GEOMETRY if name in geometry),
+        **{f"{item}_count": len(geometry[name]) for item, name in _items_of(geometry).items()},
     }
+    row |= {n: geometry.pop(n) for n in [*geometry] if GEOMETRY[n].dimensions[0] == "particle"}
     extents: dict[str, int] = {}
     if not recipe.geometry_only:
-        phases = particle.phases(recipe.voxel_size)
+        phases = particle.voxels(recipe.voxel_size)
         row["porosity"] = np.count_nonzero(phases == CRACK) / np.count_nonzero(phases)
         row["phases_checksum"] = _checksum([phases])
         images = {
@@ -146,11 +169,20 @@ def write_particle(location: str, recipe: Recipe, index: int) -> Contribution:
             "grains": particle.grains(recipe.voxel_size, phases),
             "slices": _stack(particle.sections(slice_shares(None), recipe.voxel_size)),
         }
+        if "pores" in variables:
+            images["pores"] = particle.pore_voxels(recipe.voxel_size)
+            row |= porosity_by_kind(phases, images["pores"])
         for name, image in images.items():
             extents |= write_image(location, name, VOXELS[name], index, image)
     return Contribution(
         {name: np.array([value]) for name, value in row.items()} | geometry, extents
     )
+
+
+def porosity_by_kind(phases: np.ndarray, pores: np.ndarray) -> dict[str, float]:
+    """Where a crack runs through a pore, it counts as pore."""
+    voids, in_pores, particle = map(np.count_nonzero, (phases == CRACK, pores, phases))
+    return {"crack_porosity": (voids - in_pores) / particle, "pore_porosity": in_pores / particle}
 
 
 class Library:
@@ -159,8 +191,9 @@ class Library:
     def __init__(self, location: Location) -> None:
         self.location = absolute(location)
         self._group = open_group(location, KIND)
-        stored: Any = self._group.attrs["recipe"]
-        self.recipe = Recipe(**{**stored, "model": model_from_dict(stored["model"], location)})
+        self.recipe: dict[str, Any] = self._group.attrs["recipe"]  # type: ignore[assignment]
+        """As stored. The geometry says all, so a reader needs none of the model's own parts."""
+        self.has_pores = "pore_centres" in self._group
 
     def __len__(self) -> int:
         return self._array("particle").shape[0]
@@ -173,7 +206,7 @@ class Library:
         return is_url(self.location) or os.access(self.location, os.W_OK)
 
     def voxel_size(self, wanted: Length | None) -> float:
-        return self.recipe.voxel_size if wanted is None else parse_length(wanted, "--voxel-size")
+        return self.recipe["voxel_size"] if wanted is None else parse_length(wanted, "--voxel-size")
 
     def leading(self, count: int | None) -> int:
         """How many particles to take from the start: `count`, or all."""
@@ -194,37 +227,38 @@ class Library:
     def particle(self, index: int) -> Particle:
         self.check_index(index)
         rows: dict[str, Any] = {"particle": index}
-        for item in ("seed", "facet", "corner"):
+        stored = [name for name in GEOMETRY if name in self._group]
+        for item in _items_of(stored):
             start = int(self.read(f"{item}_start", index))
             rows[item] = slice(start, start + int(self.read(f"{item}_count", index)))
-        arrays = {
-            name: self.read(name, rows[variable.dimensions[0]])
-            for name, variable in GEOMETRY.items()
-        }
+        arrays = {name: self.read(name, rows[GEOMETRY[name].dimensions[0]]) for name in stored}
         self._verify("geometry", index, arrays.values())
-        return Particle.from_arrays(arrays, self.recipe.model.pristine.surface)
+        return Particle.from_arrays(arrays, self.recipe["model"]["pristine"]["surface"])
 
     def phases(self, index: int, voxel_size: float | None = None) -> np.ndarray:
         if not self._stores(voxel_size):
-            return self.particle(index).phases(voxel_size or self.recipe.voxel_size)
+            return self.particle(index).voxels(voxel_size or self.recipe["voxel_size"])
         phases = self._volume("phases", index)
         self._verify("phases", index, [phases])
         return phases
 
     def grains(self, index: int, phases: np.ndarray, voxel_size: float | None = None) -> np.ndarray:
         if not self._stores(voxel_size):
-            return self.particle(index).grains(voxel_size or self.recipe.voxel_size, phases)
+            return self.particle(index).grains(voxel_size or self.recipe["voxel_size"], phases)
         grains = self._volume("grains", index)
         if np.count_nonzero(grains) != np.count_nonzero(phases):
             raise self._damaged(f"the grains of particle {index} are incomplete")
         return grains
 
+    def pores(self, index: int, voxel_size: float) -> np.ndarray:
+        return self.particle(index).pore_voxels(voxel_size)
+
     def voxel_counts(self, voxel_size: float) -> np.ndarray:
         """About how many voxels the box of each particle has."""
-        return np.prod(self.read("box_shape") * (self.recipe.voxel_size / voxel_size), axis=1)
+        return np.prod(self.read("box_shape") * (self.recipe["voxel_size"] / voxel_size), axis=1)
 
     def _stores(self, voxel_size: float | None) -> bool:
-        return not self.recipe.geometry_only and voxel_size in (None, self.recipe.voxel_size)
+        return not self.recipe["geometry_only"] and voxel_size in (None, self.recipe["voxel_size"])
 
     def _array(self, name: str) -> zarr.Array:
         return self._group[name]  # type: ignore[return-value]

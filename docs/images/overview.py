@@ -6,11 +6,11 @@ from pathlib import Path
 
 from PIL import Image
 
-from dcrack.calibration.run_folder import Run, open_run
+from dcrack.calibration.run import Run, open_run
 from dcrack.method import method_named
 from dcrack.reporting import pictures, style
-from dcrack.reporting.samples import Measurement, Simulation
-from dcrack.reporting.validation import read_validation
+from dcrack.validation.result import read_validation
+from dcrack.validation.samples import Measurement, Simulation
 
 
 @style.styled

@@ -2,15 +2,14 @@ import numpy as np
 import pytest
 
 from dcrack.images.denoising import Denoising
-from dcrack.model.crack_model import CrackModel, Population
-from dcrack.model.parameters import CrackParameters
-from dcrack.model.pristine import PristineSettings
+from dcrack.model.cracks import Cracks
+from dcrack.model.particle_model import ParticleModel
 from dcrack.model.sizes import SizeDistribution
 from dcrack.store.sections import write_sections
 
-TRUTH = CrackModel(
-    (Population(CrackParameters(0.4, 1.8, 8.0, 3.0, 2.2, 0.5, 6.0, 0.016, 0.5)),),
-    PristineSettings(sizes=SizeDistribution(3.0, 0.12)),
+TRUTH = ParticleModel(
+    defects=[Cracks(0.4, 1.8, 8.0, 3.0, 2.2, 0.5, 6.0, 0.016, 0.5)],
+    sizes=SizeDistribution(3.0, 0.12),
 )
 PIXEL_SIZE = 0.028
 
@@ -21,7 +20,7 @@ def draw_sections(model, count):
     bodies = [model.particle(0, index).pristine for index in range(12)]
     images = []
     while len(images) < count:
-        particle = model.crack(
+        particle = model.damaged(
             bodies[len(images) % 12], np.random.SeedSequence(rng.integers(2**32))
         )
         cuts = particle.sections(rng.random((3, 1)), PIXEL_SIZE)

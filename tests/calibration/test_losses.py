@@ -1,18 +1,18 @@
-from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
 import pytest
 
 from dcrack.calibration.losses import EnergyLoss, PaperLoss
+from dcrack.descriptors.describing import Descriptions
 from dcrack.descriptors.planar import Binning, Descriptors, describe_images
-from dcrack.model.crack_model import Population
 from tests.calibration.conftest import PIXEL_SIZE, TRUTH, draw_sections
 
 
 def by_hand(diameters, crack, solid, sizes, depths):
     area = np.pi / 4 * np.array(diameters) ** 2
-    return Descriptors(area, 0 * area, 0 * area, *map(np.array, (crack, solid, sizes, depths)))
+    curves = map(np.array, (crack, solid, sizes, depths))
+    return Descriptions(Descriptors(area, 0 * area, 0 * area, *curves), {})
 
 
 def test_the_printed_loss_on_a_case_worked_out_here():
@@ -43,7 +43,7 @@ def test_the_energy_distance_equals_its_sums_over_pairs():
     def sections(porosities):
         ones, porosities = np.ones(len(porosities)), np.array(porosities)
         flat = np.ones((len(ones), 8))
-        return Descriptors(3 * ones, porosities, ones, 0 * flat, flat, flat, flat)
+        return Descriptions(Descriptors(3 * ones, porosities, ones, 0 * flat, flat, flat, flat), {})
 
     measured, simulated, particles = [0.01, 0.04, 0.09], [0.04, 0.16, 0.25, 0.0], [0, 0, 1, 2]
 
@@ -59,11 +59,10 @@ def test_the_energy_distance_equals_its_sums_over_pairs():
 
 def test_the_energy_distance_is_near_zero_only_for_the_true_model():
     def described(model):
-        return describe_images(draw_sections(model, 300), Binning(PIXEL_SIZE))
+        return Descriptions(describe_images(draw_sections(model, 300), Binning(PIXEL_SIZE)), {})
 
     same = described(TRUTH)
-    wider = replace(TRUTH.populations[0].parameters, theta_Gamma=0.032)
-    other = described(replace(TRUTH, populations=(Population(wider),)))
+    other = described(TRUTH.with_values({"theta_Gamma": 0.032}))
     loss, particles = EnergyLoss(same.rows(np.arange(150))), np.arange(150)
     assert abs(loss(same.rows(np.arange(150, 300)), particles)[0]) < 0.15
     assert loss(other.rows(np.arange(150, 300)), particles)[0] > 1

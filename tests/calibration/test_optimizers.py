@@ -8,13 +8,13 @@ import optuna
 import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
-from dcrack.calibration.optuna_search import STORAGE_NAME, clear_storage
-from dcrack.calibration.search import OPTIMIZERS
+from dcrack.calibration.optimizers import OPTIMIZERS, STORAGE_NAME, Sweep, SweepOver, clear_storage
 from dcrack.calibration.space import Space
-from dcrack.calibration.stage import Stage, StageOver
+from dcrack.model.parameters import Reference
+from dcrack.model.presets import PRESETS
 
 FIXED = ("c_P1", "c_P2", "c_W1", "c_W2", "k_W1", "k_W2", "core_preference")
-SPACE = Space(100.0, 4000.0, dict.fromkeys(FIXED, (1.0, 1.0)))
+SPACE = Space(PRESETS["short"], Reference(100.0, 0.7), dict.fromkeys(FIXED, (1.0, 1.0)))
 START = SPACE.box.mean(axis=0)
 
 
@@ -22,7 +22,7 @@ class Bowl:
     """A problem whose loss is the squared distance to one point."""
 
     space = SPACE
-    objective = SimpleNamespace(pool=SimpleNamespace(seed=0), population="all")
+    simulator = SimpleNamespace(pool=SimpleNamespace(seed=0), population="all")
     evaluator = SimpleNamespace(show=lambda *_: None)
 
     def __init__(self, lowest):
@@ -38,11 +38,11 @@ class Bowl:
 
 def search(optimizer, lowest, folder, budget=121, noise=None):
     bowl = Bowl(lowest)
-    stage = Stage(bowl, 1, START, budget, noise, folder)
+    sweep = Sweep(bowl, 1, START, budget, noise, folder)
     clear_storage(folder)
-    with suppress(StageOver):
-        OPTIMIZERS[optimizer](stage)
-    return stage.best, np.array(bowl.points)
+    with suppress(SweepOver):
+        OPTIMIZERS[optimizer](sweep)
+    return sweep.best, np.array(bowl.points)
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)

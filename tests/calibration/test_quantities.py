@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 from dcrack.calibration.quantities import mean_quantities
-from dcrack.calibration.scene import Canvas
+from dcrack.descriptors.describing import PreparedOutlines
 from dcrack.descriptors.planar import Binning
 from dcrack.descriptors.surface import relative_surface_area
 from dcrack.images.denoising import pack_phases
@@ -17,7 +17,7 @@ def test_the_quick_estimates_agree_with_the_voxels_of_many_particles(client):
     rows = []
     for index in range(60):
         particle = TRUTH.particle(5, index, diameter=2.2)
-        phases = particle.phases(TRUTH.voxel_size)
+        phases = particle.voxels(TRUTH.voxel_size)
         solid = phases == SOLID
         paths = [ndimage.distance_transform_edt(body)[solid] for body in (solid, phases > 0)]
         area, width = particle.crack_area_per_volume, particle.crack_width
@@ -34,7 +34,7 @@ def test_section_totals_equal_dense_morphology(columns):
     image = random_section(np.random.default_rng(columns), (40, columns))
     image[10:, :] = np.minimum(image[10:, :], SOLID)
     outlines, bits = pack_phases([image])
-    canvas = Canvas.of(outlines, Binning(0.06))
+    canvas = PreparedOutlines.of(outlines, Binning(0.06))
     totals = canvas.describe(bits, with_solid=False, with_totals=True).totals
 
     padded = np.pad(image, 1)

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from dcrack.calibration.choices import read_limits
+from dcrack.calibration.plan import Options
 from dcrack.calibration.pool import choose_particles, pool_diameters
 from dcrack.calibration.space import Space
 from dcrack.descriptors.size_classes import size_class
 from dcrack.errors import DcrackError
-from dcrack.model.parameters import RANGES
+from dcrack.model.cracks import Cracks
+from dcrack.model.parameters import Reference
 from dcrack.model.sizes import SizeDistribution
 
 LIMITS = [
@@ -19,23 +20,30 @@ LIMITS = [
 ]
 
 
+def space_with(fix, bounds):
+    options = Options(fix=fix, bounds=bounds, pool_size=2, particles=2, seed=0, method="default")
+    return Space(options.model(), Reference(200.0, 0.7), options.limits())
+
+
 @pytest.mark.parametrize(("fix", "bounds"), LIMITS)
 def test_every_point_gives_parameters_within_the_limits(fix, bounds):
-    space = Space(200.0, 9000.0, read_limits(fix, bounds, core_preference=False))
-    assert len(space.names) == 9 - len(fix) + ("core_preference" in bounds)
+    space = space_with(fix, bounds)
+    assert len(space.free) == 9 - len(fix) + ("core_preference" in bounds)
     low, high = space.box
     for point in np.random.default_rng(0).uniform(low - 1, high + 1, (100, len(low))):
-        parameters = space.parameters(point).as_dict()
+        parameters = space.values(point)
         assert {name: parameters[name] for name in fix} == fix
         assert all(ends[0] <= parameters[name] <= ends[1] for name, ends in bounds.items())
         if not bounds:
-            assert space.parameters(space.settle(point)).as_dict() == pytest.approx(parameters)
+            assert space.values(space.settle(point)) == pytest.approx(parameters)
 
 
 def test_c_dim_leaves_the_cracks_of_the_reference_particle_alone():
-    space = Space(200.0, 9000.0, read_limits(None, None, core_preference=False))
+    space = space_with({}, {})
     middle = space.coordinates(space.box.mean(axis=0))
-    one, two = (space.parameters(space.point(middle | {"c_dim": value})) for value in (0.2, 0.9))
+    one, two = (
+        space.model_at(space.point(middle | {"c_dim": value})).defects[0] for value in (0.2, 0.9)
+    )
     assert one.c_P2 * 200**0.2 == pytest.approx(two.c_P2 * 200**0.9)
     assert one.c_W1 * 200**0.8 == pytest.approx(two.c_W1 * 200**0.1)
 
@@ -47,12 +55,12 @@ def test_c_dim_leaves_the_cracks_of_the_reference_particle_alone():
         ({"k_gamma": 2}, {}, "Did you mean 'k_Gamma'"),
         ({}, {"k_W1": (3, 2)}, "lower first"),
         ({"c_dim": 0.5}, {"c_dim": (0, 1)}, "both fixed and bounded"),
-        (dict.fromkeys(RANGES, 0.5), {}, "nothing to fit"),
+        (dict.fromkeys(Cracks.declared(), 0.5), {}, "nothing to fit"),
     ],
 )
 def test_bad_limits_are_refused(fix, bounds, message):
     with pytest.raises(DcrackError, match=message):
-        read_limits(fix, bounds, core_preference=False)
+        space_with(fix, bounds)
 
 
 def test_particles_are_chosen_in_proportion_to_diameter():

@@ -6,11 +6,10 @@ import pytest
 from skimage.filters.rank import entropy
 
 from dcrack.descriptors.held_out import (
-    HELD_OUT,
     chord_lengths,
-    describe_held_out,
     mean_local_entropy,
 )
+from dcrack.descriptors.statistics import HELD_OUT, describe_held_out
 
 
 def drawn(*rows):

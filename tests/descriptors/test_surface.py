@@ -46,6 +46,6 @@ def test_a_round_pore_has_no_crack_area():
 
 def test_voxels_give_about_the_crack_size_of_the_facets():
     particle = PRESETS["long"].particle(0, 1, diameter=4.0)
-    estimate = estimate_crack_size(particle.phases(0.036), 0.036)
+    estimate = estimate_crack_size(particle.voxels(0.036), 0.036)
     assert estimate["crack_area_per_volume"] == pytest.approx(particle.crack_area_per_volume, 0.1)
     assert estimate["crack_width"] == pytest.approx(particle.crack_width, rel=0.1)

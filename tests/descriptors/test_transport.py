@@ -27,7 +27,7 @@ def solid_lengths(phases, **options):
 
 @pytest.mark.parametrize("grid_paths", [False, True])
 def test_without_cracks_nothing_changes(grid_paths):
-    phases = PRESETS["short"].particle(0, 0, diameter=2.0).phases(0.06).clip(max=SOLID)
+    phases = PRESETS["short"].particle(0, 0, diameter=2.0).voxels(0.06).clip(max=SOLID)
     values, liquid, solid = describe(phases, grid_paths=grid_paths)
     for name in ("tau_liquid", "tau_solid", "open_tau_liquid", "relative_surface_area"):
         assert values[name] == 1
@@ -154,7 +154,7 @@ def test_the_papers_paths_are_those_of_dijkstra3d():
             np.asfortranarray(passable), np.argwhere(targets)
         )
 
-    phases = PRESETS["long"].particle(0, 0, diameter=2.0).phases(0.07)
+    phases = PRESETS["long"].particle(0, 0, diameter=2.0).voxels(0.07)
     is_solid, background = phases == SOLID, phases == BACKGROUND
     everywhere = np.ones(phases.shape, bool)
     depths = field(everywhere, background)[is_solid]

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from dcrack.model.pristine import Pristine, PristineSettings
+from dcrack.model.particle_model import ParticleModel
 
 
 @pytest.fixture(scope="session")
 def pristine():
-    return Pristine.random(PristineSettings(), 6.0, np.random.SeedSequence(1))
+    return ParticleModel().pristine(6.0, np.random.SeedSequence(1))

@@ -5,20 +5,20 @@ import pytest
 from scipy import stats
 
 from dcrack.errors import DcrackError
-from dcrack.model.cracks import draw_network, grow_cracks
-from dcrack.model.parameters import CrackParameters
-from dcrack.model.pristine import Pristine, PristineSettings
+from dcrack.model.cracks import Cracks
+from dcrack.model.defects import Lot
+from dcrack.model.particle_model import ParticleModel
 
-ONE_FAMILY = CrackParameters(2.0, 1.7, 0.5, 1.0, 1.0, 0.0, 4.0, 0.02, 0.4)
+ONE_FAMILY = Cracks(2.0, 1.7, 0.5, 1.0, 1.0, 0.0, 4.0, 0.02, 0.4)
 
 
 def networks(pristine, parameters, count):
     keys = np.random.SeedSequence(0).generate_state(count, np.uint64)
-    return [draw_network(pristine.facets, pristine.volume, parameters, key) for key in keys]
+    return [parameters.network(pristine.host, Lot(key)) for key in keys]
 
 
 def grow(pristine, starts, sizes, widths, rule="running_mean"):
-    return grow_cracks(pristine.facets, np.array(starts), np.array(sizes), np.array(widths), rule)
+    return Cracks(normal_rule=rule).grow(pristine.facets, *map(np.array, (starts, sizes, widths)))
 
 
 def grow_as_printed(facets, start, size, rule):
@@ -64,7 +64,7 @@ def test_counts_sizes_and_widths_follow_their_distributions(pristine, k_Gamma):
 @pytest.mark.parametrize("c_P1", [0.5, 400.0])
 def test_ranks_spread_the_counts_evenly_over_the_poisson_distribution(pristine, c_P1):
     parameters, key = replace(ONE_FAMILY, c_P1=c_P1), np.uint64(7)
-    drawn = [draw_network(pristine.facets, pristine.volume, parameters, key, n) for n in range(300)]
+    drawn = [parameters.network(pristine.host, Lot(key, n)) for n in range(300)]
     counts = np.sort([len(starts) for starts, _, _ in drawn])
     expected = stats.poisson(c_P1 * pristine.volume**0.4).ppf((np.arange(300) + 0.5) / 300)
     assert np.abs(counts - expected).mean() < 0.03 * expected.std()
@@ -100,7 +100,7 @@ def test_a_facet_cracked_twice_counts_once_with_the_larger_width(pristine):
 
 
 def test_a_crack_stops_when_it_runs_out_of_neighbours():
-    small = Pristine.random(PristineSettings(), 1.5, np.random.SeedSequence(0))
+    small = ParticleModel().pristine(1.5, np.random.SeedSequence(0))
     cracks = grow(small, [int(small.facets.areas.argmax())], [10_000], [0.1])
     assert len(cracks.areas) == len(small.facets.areas)
 
@@ -114,9 +114,11 @@ def test_a_small_change_of_the_parameters_keeps_the_cracks_in_place(pristine):
 
 
 def test_the_shorter_family_is_named_first():
-    parameters = CrackParameters(3.0, 2.0, 0.3, 0.2, 1.5, 8.0, 4.0, 0.02, 0.5)
-    assert parameters.shorter_first() == CrackParameters(0.2, 1.5, 8.0, 3.0, 2.0, 0.3, 4, 0.02, 0.5)
-    assert parameters.shorter_first().shorter_first() == parameters.shorter_first()
+    parameters = Cracks(3.0, 2.0, 0.3, 0.2, 1.5, 8.0, 4.0, 0.02, 0.5)
+    ordered = parameters.canonical(parameters, {})
+    assert ordered == Cracks(0.2, 1.5, 8.0, 3.0, 2.0, 0.3, 4, 0.02, 0.5)
+    assert ordered.canonical(ordered, {}) == ordered
+    assert parameters.canonical(parameters, {"c_P2": (1, 9)}) == parameters
 
 
 @pytest.mark.parametrize("change", [{"c_dim": 1.2}, {"k_Gamma": 0}, {"c_P1": float("nan")}])

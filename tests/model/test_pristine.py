@@ -3,10 +3,11 @@ import pytest
 from scipy import special
 
 from dcrack.errors import DcrackError
+from dcrack.model.particle_model import ParticleModel
 from dcrack.model.planes import Grid
-from dcrack.model.pristine import Pristine, PristineSettings
 from dcrack.model.shell import Shell
 from dcrack.model.sizes import SizeDistribution, ball_volume
+from dcrack.parts import Grains, Shape
 
 
 def test_the_shell_is_a_sum_of_scipys_spherical_harmonics():
@@ -51,7 +52,7 @@ def test_grains_have_the_given_size(pristine):
 
 
 def test_a_particle_of_whole_grains_is_their_union():
-    particle = Pristine.random(PristineSettings(surface="grains"), 3.0, np.random.SeedSequence(2))
+    particle = ParticleModel(Shape(surface="grains")).pristine(3.0, np.random.SeedSequence(2))
     grid = Grid.around(particle.bounds, 0.05)
     stack = particle.outlines(*grid.all_layers())
     assert stack.areas().sum() * 0.05**3 == pytest.approx(particle.volume, rel=0.005)
@@ -80,9 +81,9 @@ def test_percentiles_are_by_volume():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: PristineSettings(roughness=2), "roughness is 2"),
-        (lambda: PristineSettings(surface="smoth"), "Did you mean 'smooth'"),
-        (lambda: PristineSettings(grain_size=0.05).check_diameter(20), "grain size of at least"),
+        (lambda: Shape(roughness=2), "roughness is 2"),
+        (lambda: Shape(surface="smoth"), "Did you mean 'smooth'"),
+        (lambda: Grains(grain_size=0.05).check_diameter(20), "grain size of at least"),
         (lambda: SizeDistribution.from_percentiles(9, 8, 12), "rising order"),
     ],
 )

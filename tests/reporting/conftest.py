@@ -11,13 +11,12 @@ from typer.testing import CliRunner
 import dcrack
 from dcrack.cli.main import app
 from dcrack.model.presets import PRESETS
-from dcrack.model.pristine import PristineSettings
 from dcrack.model.sizes import SizeDistribution
 from dcrack.model.streams import Purpose
 from dcrack.store.model import model_to_dict
 
 PIXEL_SIZE = 0.04
-TRUE_MODEL = replace(PRESETS["long"], pristine=PristineSettings(sizes=SizeDistribution(2.8, 0.1)))
+TRUE_MODEL = replace(PRESETS["long"], sizes=SizeDistribution(2.8, 0.1))
 ODD_NAME = "<script>alert(1)<script> & <img src=x onerror=alert(2)>.png"
 TINY = {
     "pixel_size": "40nm",
@@ -68,6 +67,8 @@ def copy_run(tiny_run, tmp_path):
         shutil.copy(source / "journal.jsonl", folder)
         record = json.loads((source / "model.json").read_text())
         record |= {"warnings": [], **(model_to_dict(model) if model else {}), **entries}
+        if "populations" in record:
+            del record["parameters"]
         (folder / "model.json").write_text(json.dumps(record))
         return folder
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import dcrack
-from dcrack.reporting.differences import Difference, Interval
+from dcrack.intervals import Interval
+from dcrack.reporting.differences import Difference
 from tests.reporting.conftest import invoke
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* were fitted to the same sections")
@@ -12,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.* were fitted to the same secti
 
 def with_porosity(tiny_run, factor):
     uncertainty = json.loads(json.dumps(tiny_run.calibration.uncertainty))
-    uncertainty["quantities"]["porosity"] = vars(Interval.around(0.02 * factor, 0.03, 0.9))
+    uncertainty["quantities"]["porosity"] = vars(Interval.around(0.02 * factor, 0.03))
     return uncertainty
 
 
@@ -20,7 +21,7 @@ def test_the_intervals_of_differences_and_ratios_hold_the_truth_as_often_as_they
     rng, held = np.random.default_rng(0), []
     for _ in range(3000):
         first, other = (
-            Interval.around(true * np.exp(rng.normal(0, error)), error, 0.9)
+            Interval.around(true * np.exp(rng.normal(0, error)), error)
             for true, error in ((2.0, 0.2), (3.0, 0.05))
         )
         found = Difference.between(first, other)

@@ -1,13 +1,12 @@
 import html
 import re
 import shutil
-from dataclasses import asdict, replace
 
 import pytest
 from PIL import Image
 
 import dcrack
-from dcrack.model.crack_model import Population
+from dcrack.model.particle_model import Population, SplitModel
 from dcrack.reporting.quantities import QUANTITIES
 from tests.reporting.conftest import ODD_NAME, TRUE_MODEL
 
@@ -68,9 +67,9 @@ def test_the_library_of_another_model_is_refused(tiny_run, copy_run):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The validation is weak")
 def test_a_split_run_that_is_only_calibrated_gets_a_page(copy_run, client):
-    long = TRUE_MODEL.populations[0].parameters
-    halves = Population(replace(long, c_P2=0), "short", 0.5), Population(long, "long", 0.5)
-    run = copy_run("my run", TRUE_MODEL, populations=list(map(asdict, halves)), uncertainty=None)
+    short = TRUE_MODEL.with_values({"c_P2": 0})
+    split = SplitModel.of([Population("short", 0.5, short), Population("long", 0.5, TRUE_MODEL)])
+    run = copy_run("my run", split, uncertainty=None)
     report = dcrack.report(run, cluster=client)
     assert [command.split()[1] for command in report.missing] == ["generate", "analyze", "report"]
     page = text_of(report)

@@ -4,8 +4,7 @@ from dataclasses import replace
 import pytest
 
 import dcrack
-from dcrack.model.crack_model import Population
-from dcrack.reporting.validation import VALIDATION_NAME
+from dcrack.validation.result import VALIDATION_NAME
 from tests.reporting.conftest import TRUE_MODEL, invoke
 
 pytestmark = pytest.mark.filterwarnings("ignore:The validation is weak")
@@ -25,9 +24,7 @@ def test_data_drawn_from_the_model_pass(copy_run, client):
 
 
 def test_data_with_twice_the_crack_width_fail(copy_run, client):
-    true = TRUE_MODEL.populations[0].parameters
-    narrow = Population(replace(true, theta_Gamma=true.theta_Gamma / 2))
-    run = copy_run(model=replace(TRUE_MODEL, populations=(narrow,)))
+    run = copy_run(model=TRUE_MODEL.with_values({"theta_Gamma": 0.006}))
     result = dcrack.validate(run, count=30, cluster=client)
     assert result.verdict == result.descriptors["porosity"].verdict == "fail"
     assert result.sentence().startswith("The model does not fit: it differs from the images in por")

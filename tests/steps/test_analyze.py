@@ -38,7 +38,7 @@ def tiff(tmp_path):
 def test_a_library_gives_its_facets_and_voxels_descriptors(library, client, cli):
     results = dcrack.analyze(library, cluster=client)
     particle = PRESETS["long"].particle(0, 2, diameter=2.0)
-    expected = describe_volume(particle.phases(0.06), 0.06)[0] | {
+    expected = describe_volume(particle.voxels(0.06), 0.06)[0] | {
         name: getattr(particle, name)
         for name in ("diameter", "crack_area_per_volume", "crack_width")
     }

@@ -9,9 +9,8 @@ from distributed import Client, LocalCluster
 import dcrack
 from dcrack.calibration.journal import read_journal
 from dcrack.calibration.quantities import mean_quantities
-from dcrack.calibration.run_folder import open_run
+from dcrack.calibration.run import open_run
 from dcrack.images.denoising import NO_DENOISING, Denoising
-from dcrack.model.crack_model import Population
 from dcrack.store.model import load_model
 from dcrack.store.sections import write_sections
 from tests.calibration.conftest import PIXEL_SIZE, TRUTH, draw_sections, sections
@@ -59,8 +58,7 @@ def test_the_fit_recovers_the_3d_truth(sections, client, tmp_path):
 
 @pytest.mark.slow
 def test_a_planted_core_preference_is_found_and_none_elsewhere(sections, client, tmp_path):
-    planted = replace(TRUTH.populations[0].parameters, core_preference=4.0)
-    images = draw_sections(replace(TRUTH, populations=(Population(planted),)), 200)
+    images = draw_sections(TRUTH.with_values({"core_preference": 4.0}), 200)
     write_sections(tmp_path / "core.zarr", images, PIXEL_SIZE, Denoising())
     found = [
         dcrack.calibrate(
@@ -77,7 +75,7 @@ def test_model_json_says_how_it_was_made(tiny):
     assert record["parameters"] == result.parameters
     assert record["parameters"].keys() <= record["units"].keys()
     assert record["pristine"]["grain_size"] == 0.7
-    assert (record["seed"], record["format_version"]) == (0, 1)
+    assert (record["seed"], record["format_version"]) == (0, 2)
     assert record["versions"]["dcrack"] == dcrack.__version__
     assert record["evaluations"] == len(read_journal(run)) <= 60
 
@@ -143,10 +141,8 @@ def test_the_papers_method_splits_and_redraws(sections, client, tmp_path):
     options = TINY | {"max_evaluations": 15, "method": "paper", "cluster": client}
     result = dcrack.calibrate(sections, out=tmp_path, **options)
     model = load_model(tmp_path)
-    assert (model.normal_rule, list(result.populations)) == ("paper", ["short", "long"])
-    assert load_model(tmp_path / "model-long.json").populations[0].parameters == (
-        model.populations[1].parameters
-    )
+    assert (model.defects[0].normal_rule, list(result.populations)) == ("paper", ["short", "long"])
+    assert load_model(tmp_path / "model-long.json") == model.populations[1].model
     draws = [tuple(e.draw) for e in read_journal(tmp_path) if e.population == "short"]
     assert len(set(draws)) == len(draws) == 15
     assert result.uncertainty is None

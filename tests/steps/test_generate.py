@@ -10,13 +10,13 @@ import dcrack
 from dcrack import DcrackError, DcrackWarning
 from dcrack.model.presets import PRESETS
 from dcrack.model.sizes import SizeDistribution
-from dcrack.store.library import Library, write_particle
+from dcrack.store.library import Library, Recipe, write_particle
 from dcrack.store.model import write_model
 
 VOXEL = 0.06
 MODEL = replace(
     PRESETS["long"],
-    pristine=replace(PRESETS["long"].pristine, sizes=SizeDistribution(1.8, 0.2)),
+    sizes=SizeDistribution(1.8, 0.2),
     voxel_size=VOXEL,
 )
 
@@ -50,7 +50,7 @@ def test_plain_xarray_lazily_reads_particles_of_different_sizes(library):
     assert len(np.unique(dataset["box_shape"], axis=0)) > 1
     for index in (0, 3):
         particle, stored = MODEL.particle(3, index), dataset.isel(particle=index)
-        phases = particle.phases(VOXEL)
+        phases = particle.voxels(VOXEL)
         box = tuple(map(slice, stored["box_shape"].values))
         values = {name: stored[name].compute(scheduler="sync").values for name in stored}
         np.testing.assert_array_equal(values["phases"][box], phases)
@@ -71,7 +71,7 @@ def test_extending_gives_the_same_files_as_one_go(model, library, client, tmp_pa
 def test_what_a_killed_run_left_is_not_seen_and_then_replaced(model, library, client, tmp_path):
     dcrack.generate(model, count=2, out=tmp_path, seed=3, cluster=client)
     before = xr.open_zarr(tmp_path, chunks=None).load()
-    write_particle(str(tmp_path), Library(tmp_path).recipe, 3)
+    write_particle(str(tmp_path), Recipe(**Library(tmp_path).recipe | {"model": MODEL}), 3)
     (tmp_path / "grains" / "c.3.0.0.0").rename(tmp_path / "grains" / ".c.3.0.0.0.1.partial")
     xr.testing.assert_identical(xr.open_zarr(tmp_path, chunks=None), before)
     dcrack.generate(model, count=4, out=tmp_path, seed=3, cluster=client)
@@ -85,7 +85,7 @@ def test_geometry_alone_gives_the_same_voxels(model, library, client, tmp_path):
     assert "phases" not in result
     xr.testing.assert_identical(dcrack.open_particle(tmp_path, 2), dcrack.open_particle(library, 2))
     finer = dcrack.open_particle(library, 2, voxel_size="30nm")
-    np.testing.assert_array_equal(finer["phases"], MODEL.particle(3, 2).phases(0.03))
+    np.testing.assert_array_equal(finer["phases"], MODEL.particle(3, 2).voxels(0.03))
     assert abs(float(finer["x"].weighted(finer["phases"] > 0).mean())) < 0.05
     with pytest.raises(DcrackError, match="no particle 3: it holds 3"):
         dcrack.open_particle(tmp_path, 3)
@@ -95,7 +95,7 @@ def test_the_papers_method_sets_the_rule_of_a_preset_only(model, client, tmp_pat
     options = {"count": 1, "diameter": 1.0, "geometry_only": True, "method": "paper"}
     for source, rule in (("short", "paper"), (model, "running_mean")):
         dcrack.generate(source, out=tmp_path / rule, cluster=client, **options)
-        assert Library(tmp_path / rule).recipe.model.normal_rule == rule
+        assert Library(tmp_path / rule).recipe["model"]["normal_rule"] == rule
 
 
 def test_sizes_replace_the_models_distribution(client, tmp_path):

@@ -1,6 +1,5 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import pytest
 from typer.testing import CliRunner
@@ -10,18 +9,18 @@ from dcrack.calibration.journal import Entry, Journal
 from dcrack.cli.main import app
 from dcrack.model.presets import PRESETS
 from dcrack.store.lock import hold_lock
-from dcrack.store.model import write_model
+from dcrack.store.model import defect_parameters, write_model
 from dcrack.store.snapshot import write_snapshot
 
 MODEL = PRESETS["long"]
-FITTED = MODEL.populations[0].parameters
+FITTED = defect_parameters(MODEL)
 
 
 @pytest.fixture
 def run(tmp_path):
     journal = Journal(tmp_path)
     for stage, loss in [("search 1", 0.1), ("search 2", 0.5), ("search 2", 0.3), ("search 2", 0.4)]:
-        parameters = replace(FITTED, c_dim=loss).as_dict()
+        parameters = FITTED | {"c_dim": loss}
         journal.append(Entry("long", stage, parameters, [0], loss, 0.0, seconds=0.5, planned=24))
     return tmp_path
 
@@ -62,7 +61,7 @@ def test_watching_ends_with_the_fitted_model(run):
             write_model(run / "model.json", MODEL, {"loss": 0.35})
         status = json.loads(watching.result(60))
     assert (status["state"], status["best_loss"], status["seconds_left"]) == ("finished", 0.35, 0)
-    assert status["parameters"] == FITTED.as_dict()
+    assert status["parameters"] == FITTED
 
 
 def test_a_run_without_evaluations_and_a_folder_without_a_run(tmp_path):

@@ -4,19 +4,18 @@ import math
 import pytest
 
 from dcrack.errors import DcrackError
-from dcrack.model.crack_model import CrackModel, Population
+from dcrack.model.particle_model import Population, SplitModel
 from dcrack.model.presets import PRESETS
 from dcrack.store.model import load_model, read_model_file, write_model
 
-SHORT, LONG = (PRESETS[name].populations[0].parameters for name in ("short", "long"))
+SHORT, LONG = (PRESETS[name].with_normal_rule("paper") for name in ("short", "long"))
 
 
 @pytest.mark.parametrize(
-    "populations",
-    [(Population(SHORT),), (Population(SHORT, "short", 0.8), Population(LONG, "long", 0.2))],
+    "model",
+    [SHORT, SplitModel.of([Population("short", 0.8, SHORT), Population("long", 0.2, LONG)])],
 )
-def test_a_model_comes_back_from_its_file_or_folder(tmp_path, populations):
-    model = CrackModel(populations, normal_rule="paper")
+def test_a_model_comes_back_from_its_file_or_folder(tmp_path, model):
     write_model(tmp_path / "model.json", model, {})
     assert load_model(tmp_path / "model.json") == load_model(tmp_path) == model
 
@@ -24,9 +23,9 @@ def test_a_model_comes_back_from_its_file_or_folder(tmp_path, populations):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_model_saved_again_on_windows_is_read(tmp_path, encoding):
     path = tmp_path / "model.json"
-    write_model(path, CrackModel((Population(SHORT),)), {})
+    write_model(path, PRESETS["short"], {})
     path.write_text(path.read_text(), encoding, newline="\r\n")
-    assert load_model(path).populations[0].parameters == SHORT
+    assert load_model(path) == PRESETS["short"]
 
 
 @pytest.mark.parametrize(
@@ -51,7 +50,7 @@ def test_a_model_saved_again_on_windows_is_read(tmp_path, encoding):
         (lambda content: content["pristine"]["sizes"].update(largest=math.inf), "finite"),
         (lambda content: content["units"].update(lengths="nm"), 'lengths is "nm"'),
         (lambda content: content.update(format_version="one"), "Give it a whole number"),
-        (lambda content: content.update(format_version="2"), "Upgrade dcrack"),
+        (lambda content: content.update(format_version="3"), "Upgrade dcrack"),
         (lambda content: content.update(voxel_size=-1), "voxel_size"),
         (lambda content: content.update(format_version=99), "Upgrade dcrack"),
         (lambda content: content.pop("format"), "not in dcrack's model format"),
@@ -71,7 +70,7 @@ def test_numbers_in_quotes_are_numbers(tmp_path):
     path = tmp_path / "model.json"
     write_model(path, PRESETS["short"], {"loss": 0.5})
     path.write_text(json.dumps(json.loads(path.read_text(), parse_float=str, parse_int=str)))
-    assert load_model(path).populations[0].parameters == SHORT
+    assert load_model(path) == PRESETS["short"]
     assert read_model_file(path)["loss"] == 0.5
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from dcrack.jit import inline, kernel
 from dcrack.model.bits import BitStack
 from dcrack.model.bits_kernels import set_run, words_per_row
-from dcrack.model.cracks import Cracks
 from dcrack.model.planes import Planes
 from dcrack.model.vectors import Vector, minus, moved, vector
 
@@ -109,32 +108,35 @@ def _add_rim(
 
 
 @kernel
-def _reach(cracks: Cracks) -> np.ndarray:
+def _reach(corners: np.ndarray, offsets: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """The lowest and the highest coordinate of each dilated facet, along each axis."""
-    reach = np.empty((3, 2, len(cracks.widths)))
-    for facet in range(len(cracks.widths)):
+    reach = np.empty((3, 2, len(widths)))
+    for facet in range(len(widths)):
         for axis in range(3):
             low, high = UNTOUCHED, -UNTOUCHED
-            for corner in range(cracks.corner_offsets[facet], cracks.corner_offsets[facet + 1]):
-                low = min(low, cracks.corners[corner, axis])
-                high = max(high, cracks.corners[corner, axis])
-            reach[axis, 0, facet] = low - cracks.widths[facet] / 2
-            reach[axis, 1, facet] = high + cracks.widths[facet] / 2
+            for corner in range(offsets[facet], offsets[facet + 1]):
+                low = min(low, corners[corner, axis])
+                high = max(high, corners[corner, axis])
+            reach[axis, 0, facet] = low - widths[facet] / 2
+            reach[axis, 1, facet] = high + widths[facet] / 2
     return reach
 
 
 @kernel
-def fill_cracks(cracks: Cracks, planes: Planes, stack: BitStack) -> None:
-    corners, offsets, normals, _, widths = cracks
+def fill_sheets(
+    sheets: tuple[np.ndarray, ...], planes: Planes, first: int, last: int, stack: BitStack
+) -> None:
+    """Into the planes from `first` up to `last`."""
+    corners, offsets, normals, _, widths = sheets
     words = stack.words
-    reach = _reach(cracks)
+    reach = _reach(corners, offsets, widths)
     scale = 1 / planes.pixel_size
     most_sides = 0
     for facet in range(len(normals)):
         most_sides = max(most_sides, offsets[facet + 1] - offsets[facet])
     polygon = np.empty((most_sides + 1, 3))
     near = np.empty(len(normals) + 1, np.int64)
-    for index in range(len(planes.axes)):
+    for index in range(first, last):
         axis, height = planes.axes[index], planes.heights[index]
         row_axis, column_axis = int(axis == 0), 2 - int(axis == 2)
         top, left = planes.origins[index, 0], planes.origins[index, 1]
@@ -164,3 +166,32 @@ def fill_cracks(cracks: Cracks, planes: Planes, stack: BitStack) -> None:
                 if start < stop:
                     row_offset = stack.offsets[index] + np.int64(row) * words_per_row(columns)
                     set_run(words, row_offset, start, stop)
+
+
+@kernel
+def fill_balls(
+    centres: np.ndarray,
+    diameters: np.ndarray,
+    planes: Planes,
+    first: int,
+    last: int,
+    stack: BitStack,
+) -> None:
+    scale = 1 / planes.pixel_size
+    for index in range(first, last):
+        axis, height = planes.axes[index], planes.heights[index]
+        row_axis, column_axis = int(axis == 0), 2 - int(axis == 2)
+        rows, columns = stack.shapes[index, 0], stack.shapes[index, 1]
+        for ball in range(len(diameters)):
+            squared = (diameters[ball] ** 2 / 4 - (centres[ball, axis] - height) ** 2) * scale**2
+            if squared < 0:
+                continue
+            down = (centres[ball, row_axis] - planes.origins[index, 0]) * scale
+            across = (centres[ball, column_axis] - planes.origins[index, 1]) * scale
+            for row in _rows_between(down - math.sqrt(squared), down + math.sqrt(squared), rows):
+                half = math.sqrt(max(squared - (row - down) ** 2, 0.0))
+                start = max(0, math.ceil(across - half))
+                stop = min(columns, math.floor(across + half) + 1)
+                if start < stop:
+                    row_offset = stack.offsets[index] + np.int64(row) * words_per_row(columns)
+                    set_run(stack.words, row_offset, start, stop)

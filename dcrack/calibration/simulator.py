@@ -1,4 +1,4 @@
-"""The Monte-Carlo objective, as delayed tasks that are reduced on the cluster."""
+"""Simulated sections and their distance from the measured ones, as tasks for a cluster."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,34 +9,37 @@ import numpy as np
 from dask import delayed
 from dask.delayed import Delayed
 
-from dcrack.calibration.cache import cached
-from dcrack.calibration.pool import Pool, choose_particles
-from dcrack.calibration.scene import Described, Scene
+from dcrack.calibration.pool import Pool, PoolParticle, cached, choose_particles
 from dcrack.calibration.target import Target
 from dcrack.cluster.monitor import Curve
+from dcrack.descriptors.describing import Descriptions
 from dcrack.method import Method
 from dcrack.model.bits import BitStack, phase_image
-from dcrack.model.drawing import SLICES
-from dcrack.model.parameters import CrackParameters
+from dcrack.model.defects import Lot
+from dcrack.model.particle_model import ParticleModel
+from dcrack.model.slices import SLICES
 from dcrack.model.streams import Purpose, stream
 
+Wanted = Literal["loss", "means", "scatter"]
 Outcome = dict[str, Any]
 """`loss` and `left_out`, and on request `means` and `scatter`, as plain numbers and lists."""
 
 
 @dataclass(frozen=True)
 class Request:
-    parameters: CrackParameters
+    values: tuple[tuple[str, float], ...]
+    """Of the parameters, by name."""
     draw: tuple[int, ...]
     """Names the random numbers: equal draws crack the same particles in the same places."""
-    wanted: Literal["loss", "means", "scatter"] = "loss"
+    wanted: Wanted = "loss"
 
 
 @dataclass(frozen=True)
-class Objective:
+class Simulator:
     """Small enough to travel with every task."""
 
     pool: Pool
+    model: ParticleModel
     method: Method
     population: str
     particles: int
@@ -45,7 +48,9 @@ class Objective:
 
     def target(self) -> Target:
         load = partial(Target.load, self.pool, self.population, self.method.loss)
-        return cached(self.pool.location, self, load)
+        return cached(
+            self.pool.location, (self.pool, self.population, self.method, self.fingerprint), load
+        )
 
     def task(self, request: Request, parts: int) -> Delayed:
         """One evaluation. Into how many `parts` it is split changes nothing but its speed."""
@@ -74,41 +79,46 @@ class Objective:
             )
             for name, positions in self.pool.binning.positions().items()
         }
-        shown = self._observe(request, slice(None, None, max(1, self.particles // 4)))
-        return curves, [phase_image(scene.canvas.bits, bits, SLICES // 2) for scene, bits in shown]
+        shown = self.observe(request, slice(None, None, max(1, self.particles // 4)))
+        return curves, [phase_image(each.outlines.bits, bits, SLICES // 2) for each, bits in shown]
 
-    def _observe(self, request: Request, which: slice) -> Iterator[tuple[Scene, BitStack]]:
+    def observe(self, request: Request, which: slice) -> Iterator[tuple[PoolParticle, BitStack]]:
+        """Some of an evaluation's particles, with their voids as an image shows them."""
         source = stream(self.pool.seed, Purpose.EVALUATION, *request.draw)
         offset, key = source.generate_state(2, np.uint64)
         chosen = choose_particles(self.pool.diameters, self.particles, float(offset) / 2**64)
+        model, observe = (
+            self.model.with_values(dict(request.values)),
+            self.pool.observation.observe_cracks,
+        )
         for rank in range(self.particles)[which]:
-            scene = self.pool.scene(int(chosen[rank]))
-            cracks = scene.grow(request.parameters, key, rank, self.method.normal_rule)
-            yield scene, scene.observe(cracks, self.pool.observation)
+            particle = host, slices, outlines = self.pool.particle(int(chosen[rank]))
+            voids = model.voids(host, Lot(key, rank)).rasterize(slices)
+            yield particle, observe(voids, slices.outlines, outlines.bits)
 
     def _simulate_part(
         self, request: Request, part: int, parts: int, all_curves: bool = False
-    ) -> Described:
+    ) -> Descriptions:
         with_solid, with_totals = (
             all_curves or self.method.loss == "paper",
             request.wanted != "loss",
         )
-        return Described.joined(
+        return Descriptions.joined(
             [
-                scene.canvas.describe(cracks, with_solid=with_solid, with_totals=with_totals)
-                for scene, cracks in self._observe(request, slice(part, None, parts))
+                each.outlines.describe(cracks, with_solid=with_solid, with_totals=with_totals)
+                for each, cracks in self.observe(request, slice(part, None, parts))
             ]
         )
 
-    def _score_parts(self, request: Request, *parts: Described) -> Outcome:
+    def _score_parts(self, request: Request, *parts: Descriptions) -> Outcome:
         dealt = [np.arange(part, self.particles, len(parts)) for part in range(len(parts))]
         in_order = np.argsort(np.concatenate(dealt).repeat(SLICES), kind="stable")
-        return self._score(request, Described.joined(list(parts)).rows(in_order))
+        return self._score(request, Descriptions.joined(list(parts)).rows(in_order))
 
-    def _score(self, request: Request, simulated: Described) -> Outcome:
+    def _score(self, request: Request, simulated: Descriptions) -> Outcome:
         target = self.target()
         particles = np.arange(self.particles).repeat(SLICES)
-        loss, left_out = target.loss(simulated.descriptors, particles)
+        loss, left_out = target.loss(simulated, particles)
         outcome: Outcome = {"loss": loss, "left_out": left_out}
         if request.wanted != "loss":
             summary = target.moments.summarize(simulated)

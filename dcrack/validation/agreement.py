@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dcrack.descriptors.held_out import HELD_OUT, Tally
-from dcrack.descriptors.size_classes import group_edges, group_of
+from dcrack.descriptors.held_out import Tally
+from dcrack.descriptors.size_classes import group_edges, group_of, matching_factors
+from dcrack.descriptors.statistics import HELD_OUT
 from dcrack.errors import DcrackError
 
 FALSE_ALARMS = 0.01
@@ -61,10 +62,9 @@ class Matching:
 
     def weights(self, repeats: np.ndarray | float = 1.0) -> np.ndarray:
         """Weights that give the simulated sections of each group its measured count."""
-        weights = np.where(self.simulated >= 0, self.chances * repeats, 0.0)
-        groups = np.maximum(self.simulated, 0)
-        totals = np.bincount(groups, weights)[groups]
-        return weights * self.counts[groups] / np.where(totals > 0, totals, 1)
+        chances = self.chances * repeats
+        factors = matching_factors(self.counts, self.simulated, chances)
+        return chances * np.append(factors, 0)[self.simulated]
 
     def chance_pair(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Weights of the simulated sections that stand for another experiment and simulation.

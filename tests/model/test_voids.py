@@ -3,16 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dcrack.model.crack_model import CrackModel, Population
 from dcrack.model.cracks import Cracks
-from dcrack.model.drawing import draw_cracks, slice_particle, slice_shares
-from dcrack.model.parameters import CrackParameters
 from dcrack.model.particle import Particle
+from dcrack.model.particle_model import ParticleModel, Population, SplitModel
 from dcrack.model.phases import BACKGROUND, CRACK
-from dcrack.model.pristine import Pristine, PristineSettings
+from dcrack.model.shape import Shape
+from dcrack.model.slices import slice_particle, slice_shares
+from dcrack.model.voids import Sheets, Voids
 
-PARAMETERS = CrackParameters(0.3, 1.5, 5.0, 2.0, 2.5, 0.4, 3.0, 0.03, 0.5)
-MODEL = CrackModel((Population(PARAMETERS),))
+PARAMETERS = Cracks(0.3, 1.5, 5.0, 2.0, 2.5, 0.4, 3.0, 0.03, 0.5)
+MODEL = ParticleModel(defects=[PARAMETERS])
 
 
 def distance_to_polygon(points, corners, normal):
@@ -25,7 +25,7 @@ def distance_to_polygon(points, corners, normal):
 
 
 def assert_exact_dilation(particle, voxel_size):
-    phases, grid, cracks = particle.phases(voxel_size), particle.grid(voxel_size), particle.cracks
+    phases, grid, cracks = particle.voxels(voxel_size), particle.grid(voxel_size), particle.cracks
     points = (np.argwhere(phases) + grid.first + 0.5) * voxel_size
     expected = np.zeros(len(points), bool)
     polygons = np.split(cracks.corners, cracks.corner_offsets[1:-1])
@@ -40,7 +40,7 @@ def assert_exact_dilation(particle, voxel_size):
     ("index", "voxel_size", "scale"), [(0, 0.036, 0.03), (1, 0.05, 0.15), (2, 0.07, 0.01)]
 )
 def test_dilation_is_the_exact_distance_to_the_polygon(index, voxel_size, scale):
-    model = CrackModel((Population(replace(PARAMETERS, theta_Gamma=scale)),))
+    model = MODEL.with_values({"theta_Gamma": scale})
     assert_exact_dilation(model.particle(0, index, diameter=2.2), voxel_size)
 
 
@@ -49,16 +49,17 @@ def test_facets_along_the_axes_are_dilated_exactly(axis):
     square = np.roll(
         [[0.013, y, x] for y, x in [(-0.3, -0.4), (0.5, -0.4), (0.5, 0.3), (-0.3, 0.3)]], axis, 1
     )
-    cracks = Cracks(square, np.array([0, 4]), np.eye(3)[[axis]], np.ones(1), np.array([0.23]))
-    pristine = Pristine.random(PristineSettings(), 2.0, np.random.SeedSequence(0))
-    assert_exact_dilation(Particle(pristine, cracks), 0.047)
+    cracks = Sheets.of([square], [0.23])
+    assert cracks.areas == pytest.approx([0.8 * 0.7])
+    pristine = ParticleModel().pristine(2.0, np.random.SeedSequence(0))
+    assert_exact_dilation(Particle(pristine, Voids(cracks)), 0.047)
 
 
 @pytest.mark.parametrize("surface", ["smooth", "grains"])
 def test_a_section_equals_the_same_layer_of_the_volume(surface):
-    model = replace(MODEL, pristine=PristineSettings(surface=surface))
+    model = replace(MODEL, shape=Shape(surface=surface))
     particle, shares = model.particle(0, 0, diameter=3.5), slice_shares(None)
-    phases, grid = particle.phases(0.036), particle.grid(0.036)
+    phases, grid = particle.voxels(0.036), particle.grid(0.036)
     planes = slice_particle(particle.pristine, shares, 0.036).planes
     sections = particle.sections(shares, 0.036)
     assert len(sections) == 27
@@ -72,13 +73,13 @@ def test_a_section_equals_the_same_layer_of_the_volume(surface):
 
 @pytest.mark.parametrize("c_dim", [0.3, 0.6])
 def test_porosity_hardly_depends_on_particle_size(c_dim):
-    model = CrackModel((Population(replace(PARAMETERS, c_W1=0.6, c_P1=2.0, c_dim=c_dim)),))
+    model = MODEL.with_values({"c_W1": 0.6, "c_P1": 2.0, "c_dim": c_dim})
     porosities = []
     for diameter in (4.5, 9.0):
-        pristine = Pristine.random(model.pristine, diameter, np.random.SeedSequence(0))
+        pristine = model.pristine(diameter, np.random.SeedSequence(0))
         slices = slice_particle(pristine, slice_shares(np.random.default_rng(0)), 0.05)
-        cracked = (model.crack(pristine, np.random.SeedSequence(n)).cracks for n in range(200))
-        pixels = np.mean([draw_cracks(cracks, slices).areas().sum() for cracks in cracked])
+        cracked = (model.damaged(pristine, np.random.SeedSequence(n)).voids for n in range(200))
+        pixels = np.mean([voids.rasterize(slices).areas().sum() for voids in cracked])
         porosities.append(pixels / slices.outlines.areas().sum())
     assert porosities[1] == pytest.approx(porosities[0], rel=0.15)  # At eight times the volume.
 
@@ -86,25 +87,25 @@ def test_porosity_hardly_depends_on_particle_size(c_dim):
 def test_a_particle_depends_only_on_seed_and_index_and_survives_its_arrays():
     first, again, other = (MODEL.particle(4, index, diameter=2.5) for index in (7, 7, 8))
     restored = Particle.from_arrays(again.to_arrays(), "smooth")
-    phases = first.phases(0.05)
-    np.testing.assert_array_equal(restored.phases(0.05), phases)
+    phases = first.voxels(0.05)
+    np.testing.assert_array_equal(restored.voxels(0.05), phases)
     np.testing.assert_array_equal(restored.grains(0.05, phases), first.grains(0.05, phases))
     assert other.crack_area_per_volume != first.crack_area_per_volume
 
 
 def test_populations_are_drawn_by_their_shares():
-    uncracked = replace(PARAMETERS, c_P1=0.0, c_P2=0.0)
-    model = CrackModel((Population(uncracked, "short", 0.7), Population(PARAMETERS, "long", 0.3)))
-    pristine = Pristine.random(model.pristine, 3.0, np.random.SeedSequence(0))
-    widths = [model.crack(pristine, np.random.SeedSequence(n)).crack_width for n in range(600)]
+    uncracked = MODEL.with_values({"c_P1": 0.0, "c_P2": 0.0})
+    model = SplitModel.of([Population("short", 0.7, uncracked), Population("long", 0.3, MODEL)])
+    pristine = model.pristine(3.0, np.random.SeedSequence(0))
+    widths = [model.damaged(pristine, np.random.SeedSequence(n)).crack_width for n in range(600)]
     assert np.mean(np.array(widths) == 0) == pytest.approx(0.7, abs=0.06)
 
 
 @pytest.mark.parametrize("surface", ["smooth", "grains"])
 def test_a_particle_smaller_than_a_grain_stays_whole(surface):
-    model = replace(MODEL, pristine=PristineSettings(surface=surface))
+    model = replace(MODEL, shape=Shape(surface=surface))
     particles = [model.particle(0, index, diameter=0.1) for index in range(6)]
     assert min(len(particle.pristine.facets.areas) for particle in particles) == 0
     for particle in particles:
-        assert particle.phases(0.036).any()
+        assert particle.voxels(0.036).any()
         assert len(particle.sections(slice_shares(None), 0.1)) == 27

@@ -1,14 +1,11 @@
-"""Sections of cracked particles, drawn straight from the facets."""
+"""Planes through a particle, and its outlines in them."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from dcrack.model.bits import BitStack
-from dcrack.model.cracks import Cracks
-from dcrack.model.drawing_kernels import fill_cracks
 from dcrack.model.planes import Grid, Planes
-from dcrack.model.pristine import Pristine
 
 SLICES_PER_AXIS = 9
 SLICES = 3 * SLICES_PER_AXIS
@@ -21,6 +18,12 @@ class Slices(NamedTuple):
     outlines: BitStack
 
 
+class Body(Protocol):
+    @property
+    def bounds(self) -> np.ndarray: ...
+    def outlines(self, planes: Planes, shapes: np.ndarray) -> BitStack: ...
+
+
 def slice_shares(rng: np.random.Generator | None) -> np.ndarray:
     """Where to slice each axis, as shares of the particle's extent.
 
@@ -31,15 +34,13 @@ def slice_shares(rng: np.random.Generator | None) -> np.ndarray:
     return (steps + 1) / 10 if rng is None else (steps + rng.random((3, 1))) / SLICES_PER_AXIS
 
 
-def slice_particle(
-    pristine: Pristine, shares: np.ndarray, pixel_size: float, margin: int = 1
-) -> Slices:
+def slice_particle(body: Body, shares: np.ndarray, pixel_size: float, margin: int = 1) -> Slices:
     """Slice at the voxel layers nearest to `shares`, with `margin` pixels around each outline."""
-    grid = Grid.around(pristine.bounds, pixel_size)
-    low, high = pristine.bounds[:, :, None]
+    grid = Grid.around(body.bounds, pixel_size)
+    low, high = body.bounds[:, :, None]
     layers = np.floor((low + shares * (high - low)) / pixel_size) - grid.first[:, None]
     planes, shapes = grid.layers(np.arange(3).repeat(shares.shape[1]), layers.ravel())
-    whole = pristine.outlines(planes, shapes)
+    whole = body.outlines(planes, shapes)
     images, corners = [], []
     for index in range(len(shapes)):
         image = whole.image(index)
@@ -53,11 +54,3 @@ def slice_particle(
 def _span(image: np.ndarray) -> tuple[int, int]:
     found = np.flatnonzero(image.any(axis=1))
     return (found[0], found[-1] + 1) if len(found) else (0, 1)
-
-
-def draw_cracks(cracks: Cracks, slices: Slices) -> BitStack:
-    """The pixels within the outlines whose centre is within half a width of a cracked facet."""
-    stack = slices.outlines.blank()
-    fill_cracks(cracks, slices.planes, stack)
-    np.bitwise_and(stack.words, slices.outlines.words, out=stack.words)
-    return stack

@@ -3,8 +3,9 @@ import pytest
 from scipy.stats import wasserstein_distance
 
 from dcrack import DcrackError
-from dcrack.descriptors.held_out import HELD_OUT, Tally
-from dcrack.reporting.agreement import Matching, distance, judge
+from dcrack.descriptors.held_out import Tally
+from dcrack.descriptors.statistics import HELD_OUT
+from dcrack.validation.agreement import Matching, distance, judge
 
 
 def toy_sections(rng, particles, slices, scale=1.0, spread=0.4):

@@ -1,4 +1,4 @@
-"""The last steps of a fit, which free it from any one set of random numbers.
+"""The simulated method of moments: the last steps of a fit, and its intervals.
 
 Gauss–Newton steps match the simulated moments to the measured ones, weighted by their covariance.
 Every evaluation has fresh random numbers, except that the two sides of a difference share theirs.
@@ -7,14 +7,23 @@ The same linear model gives the covariance of the result.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
 
-from dcrack.calibration.moments import ESSENTIAL, STEREOLOGICAL, Summary
-from dcrack.calibration.problem import Phase, Problem
+from dcrack.calibration.problem import Problem, Stage
 from dcrack.calibration.space import Space
+from dcrack.calibration.target import Summary
+from dcrack.descriptors.statistics import MOMENTS
+from dcrack.intervals import LEVEL
+from dcrack.model.streams import Purpose, stream
 
+DETERMINED = 0.5
+"""A parameter is determined if the data narrow its first guess to this share, or further."""
+WIDEST_RATIO = 4.0
+"""And if the ends of its interval differ by no more than this factor."""
+_SAMPLES = 2000
 _ROUNDS = ((1, 6), (2, 8), (4, 12), (0, 32))
 """Differences along each direction, and evaluations at the centre. The last round reuses slopes."""
 _SHORT_ROUNDS = (((1, 4), (2, 6), (0, 12)), ((1, 4), (0, 6)))
@@ -44,7 +53,7 @@ def plan_rounds(budget: int, axes: int) -> Rounds:
 
 
 def refine(problem: Problem, point: np.ndarray, guess: np.ndarray, rounds: Rounds) -> Estimate:
-    """Start at `point`. What the data leave open is drawn toward the first `guess`."""
+    """Start at `point`. The prior is centred on the first `guess`."""
     estimate = Estimate(point, np.eye(len(point)) * 0.2**2, 1.0)
     for number, (differences, centres) in enumerate(rounds, 1):
         if differences:
@@ -52,7 +61,7 @@ def refine(problem: Problem, point: np.ndarray, guess: np.ndarray, rounds: Round
         simulated, noise = _centre(problem, estimate.point, number, centres)
         reach = 1 / math.sqrt(number) if differences else 0.25
         estimate = _step(problem, estimate.point, guess, slopes, simulated, noise, reach)
-        problem.evaluator.show(problem.objective, problem.request(estimate.point, (Phase.REFINE,)))
+        problem.evaluator.show(problem.simulator, problem.request(estimate.point, (Stage.REFINE,)))
     return estimate
 
 
@@ -74,7 +83,7 @@ def _slopes(problem: Problem, estimate: Estimate, number: int, differences: int)
     moments = problem.target.moments
     ends = np.tile(principal_pairs(problem.space, estimate), (differences, 1, 1))
     requests = [
-        problem.request(end, (Phase.REFINE, number, 0, pair), "means")
+        problem.request(end, (Stage.REFINE, number, 0, pair), "means")
         for pair, both in enumerate(ends)
         for end in both
     ]
@@ -88,7 +97,7 @@ def _centre(
 ) -> tuple[Summary, np.ndarray]:
     """The simulated totals at a point, and the Monte-Carlo covariance of their moments."""
     requests = [
-        problem.request(point, (Phase.REFINE, number, 1, n), "scatter") for n in range(count)
+        problem.request(point, (Stage.REFINE, number, 1, n), "scatter") for n in range(count)
     ]
     outcomes = problem.evaluate(f"refine {number}", requests)
     means, scatters = (np.array([each[key] for each in outcomes]) for key in ("means", "scatter"))
@@ -109,8 +118,9 @@ def _step(
     gaps = moments.values(moments.measured.means) - moments.values(simulated.means)
     # Thousands of simulated sections give far steadier weights than the measured ones would.
     sampling = moments.covariance(simulated)
-    variances, essential = np.diag(sampling), np.isin(moments.names, ESSENTIAL)
-    trusted = np.where(np.isin(moments.names, STEREOLOGICAL), *_TRUSTED_SECTIONS)
+    standings = np.array([MOMENTS[name].standing for name in moments.names])
+    variances, essential = np.diag(sampling), standings == "essential"
+    trusted = np.where(standings != "other", *_TRUSTED_SECTIONS)
     discrepancy = variances * moments.count / trusted + 1e-9
     bounds = np.clip(problem.space.box - point, -reach, reach) + np.array([[-1e-9], [1e-9]])
     freedom = max(len(gaps) - len(point) / 2, 1)
@@ -136,3 +146,34 @@ def _step(
     excess, directions = linalg.eigh(gain @ surplus @ gain.T)
     covariance += directions * np.maximum(excess, 0) @ directions.T
     return Estimate(problem.space.settle(point + move), covariance, misfits[0])
+
+
+def parameter_intervals(space: Space, estimate: Estimate, seed: int) -> dict[str, dict[str, Any]]:
+    rng = np.random.default_rng(stream(seed, Purpose.REFERENCE))
+    normal = rng.normal(size=(_SAMPLES, len(estimate.point)))
+    fitted = space.model_at(estimate.point)
+
+    def parameters(points: np.ndarray) -> np.ndarray:
+        # Every sample is named like the fit, whichever of its own families is the shorter.
+        samples = (space.model_at(p).canonical(fitted, space.limits).values() for p in points)
+        return np.array([[sample[name] for name in space.declared] for sample in samples])
+
+    ends = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
+    (values,) = parameters(estimate.point[None])
+    after = parameters(estimate.point + normal @ np.linalg.cholesky(estimate.covariance).T)
+    before = parameters(estimate.point + normal)
+    intervals = {}
+    for column, name in enumerate(space.declared):
+        is_linear = space.declared[name].scale != "log"
+        low, high = np.quantile(after[:, column], ends).tolist()
+        scale = np.asarray if is_linear or low <= 0 else np.log
+        is_tight = is_linear or high <= WIDEST_RATIO * low
+        narrowed = np.std(scale(after[:, column])) <= DETERMINED * np.std(scale(before[:, column]))
+        intervals[name] = {
+            "value": float(values[column]),
+            "low": min(low, float(values[column])),
+            "high": max(high, float(values[column])),
+            "determined": bool(narrowed) and is_tight and not space.is_fixed(name),
+            "fixed": space.is_fixed(name),
+        }
+    return intervals

@@ -15,7 +15,7 @@ from dcrack.calibration.target import store_target
 from dcrack.cluster.connect import check_store
 from dcrack.errors import DcrackError
 from dcrack.images.observation import Observation
-from dcrack.model.crack_model import CrackModel
+from dcrack.model.particle_model import ParticleModel
 from dcrack.store.files import Location, absolute, is_url, read_json, write_json
 from dcrack.store.lock import hold_lock
 from dcrack.store.model import MODEL_NAME, model_from_dict, read_model_file
@@ -69,7 +69,7 @@ def sections_reference(sections: Location, folder: Path) -> dict[str, str]:
 @dataclass(frozen=True)
 class Run:
     folder: Path
-    model: CrackModel
+    model: ParticleModel
     record: dict[str, Any]
     """All of model.json."""
 

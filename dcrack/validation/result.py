@@ -10,17 +10,17 @@ from dask import delayed
 from distributed import Client
 from pydantic import TypeAdapter, ValidationError
 
-from dcrack.calibration.run_folder import Run
+from dcrack.calibration.run import Run
 from dcrack.cluster.tasks import run_with_progress
-from dcrack.descriptors.held_out import HELD_OUT
 from dcrack.descriptors.planar import Binning
+from dcrack.descriptors.statistics import HELD_OUT
 from dcrack.errors import DcrackError
 from dcrack.method import method_named
 from dcrack.model import streams
-from dcrack.reporting.agreement import TOLERANCE, VERDICTS, Agreement, Matching, judge
-from dcrack.reporting.samples import Measurement, Sample, Simulation
 from dcrack.store.files import read_json, write_json
 from dcrack.store.model import model_to_dict
+from dcrack.validation.agreement import TOLERANCE, VERDICTS, Agreement, Matching, judge
+from dcrack.validation.samples import Measurement, Sample, Simulation
 
 VALIDATION_NAME = "validation.json"
 VERSION = 1

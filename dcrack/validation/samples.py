@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcrack.calibration.run_folder import Run
-from dcrack.descriptors.held_out import Tally, describe_held_out
+from dcrack.calibration.run import Run
+from dcrack.descriptors.held_out import Tally
 from dcrack.descriptors.planar import Binning, Descriptors, describe_images
 from dcrack.descriptors.size_classes import equivalent_diameter
+from dcrack.descriptors.statistics import describe_held_out
 from dcrack.images.denoising import NO_DENOISING
 from dcrack.images.observation import Observation
 from dcrack.method import Method
-from dcrack.model.crack_model import CrackModel
-from dcrack.model.drawing import slice_shares
+from dcrack.model.particle_model import ParticleModel
+from dcrack.model.slices import slice_shares
 from dcrack.model.streams import Purpose, stream
 from dcrack.store.sections import MeasuredSections
 
@@ -64,7 +65,7 @@ class Measurement:
 class Simulation:
     """Particles that no calibration and no library has used."""
 
-    model: CrackModel
+    model: ParticleModel
     observation: Observation
     seed: int
     random_slices: bool = True
@@ -78,7 +79,7 @@ class Simulation:
 
     def diameter(self, number: int) -> float:
         """Any run of numbers covers the size distribution evenly, its tails included."""
-        return self.model.pristine.sizes.quantile((0.5 + number * _GOLDEN_STEP) % 1)
+        return self.model.sizes.quantile((0.5 + number * _GOLDEN_STEP) % 1)
 
     def images(self, number: int) -> list[np.ndarray]:
         """The 27 slices of one particle, less the caps that came out empty."""

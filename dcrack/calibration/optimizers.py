@@ -1,0 +1,177 @@
+"""The optimizers, and the sweep that each of them is given.
+
+Nelder–Mead is written here because SciPy's cannot name its candidate points ahead of time.
+Optuna keeps its trials in a file that optuna-dashboard opens.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dcrack.calibration.problem import Problem, Stage, losses
+from dcrack.model.streams import Purpose, stream
+
+if TYPE_CHECKING:
+    from optuna.samplers import BaseSampler
+
+STORAGE_NAME = "optuna.log"
+BATCH = 12
+"""Trials in flight. It is fixed, so that the result does not depend on the cluster."""
+REACH = 4
+"""The samplers see the box only within this many of the sweep's steps from its start.
+
+A narrower box is quicker from a good guess, but stalls on real cracks, where the guess is far off.
+"""
+PATIENCE_PER_AXIS = 5
+"""Evaluations without a gain beyond the noise, after which a sweep ends."""
+
+
+class SweepOver(Exception):
+    """The budget is spent, or the search has stalled."""
+
+
+class Sweep:
+    """One stretch of search on one set of random numbers. It keeps the best point itself."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        number: int,
+        start: np.ndarray,
+        budget: int,
+        noise: float | None,
+        folder: Path,
+    ) -> None:
+        self.number = number
+        self.start = self.best = start
+        self.step = 0.6 if number == 1 else 0.35
+        """How far around `start` to look at first."""
+        self.space = problem.space
+        self.seed = problem.simulator.pool.seed
+        self.name = f"{problem.simulator.population} {number}"
+        self.folder = folder
+        self.first_loss = self.best_loss = math.inf
+        self._problem = problem
+        self._remaining = budget
+        self._noise = noise
+        self._mark, self._since_mark = math.inf, 0
+
+    def losses(self, points: Sequence[np.ndarray], likely: Sequence[np.ndarray] = ()) -> np.ndarray:
+        """Evaluate `points` side by side, and the `likely` next ones too if workers are idle."""
+        patience = PATIENCE_PER_AXIS * (len(self.start) + 1)
+        if not self._remaining or (self._noise is not None and self._since_mark >= patience):
+            raise SweepOver
+        problem, draw = self._problem, (Stage.SEARCH, self.number)
+        taken = points[: self._remaining]
+        requests, ahead = ([problem.request(p, draw) for p in group] for group in (taken, likely))
+        values = losses(problem.evaluate(f"search {self.number}", requests, ahead))
+        for point, loss in zip(taken, values, strict=True):
+            self._note(point, float(loss))
+        problem.evaluator.show(problem.simulator, problem.request(self.best, draw))
+        if len(taken) < len(points):
+            raise SweepOver
+        return values
+
+    def _note(self, point: np.ndarray, loss: float) -> None:
+        self._remaining -= 1
+        self._since_mark += 1
+        if math.isinf(self.first_loss):
+            self.first_loss = loss
+        if loss < self.best_loss:
+            self.best, self.best_loss = self.space.settle(point), loss
+        if loss < self._mark - (self._noise or 0):
+            self._mark, self._since_mark = loss, 0
+
+
+def nelder_mead(sweep: Sweep) -> None:
+    low, high = sweep.space.box
+    size = len(sweep.start)
+    steps = np.where(sweep.start + sweep.step <= high, sweep.step, -sweep.step)
+    simplex = np.vstack([sweep.start, np.clip(sweep.start + np.diag(steps), low, high)])
+    values = sweep.losses(list(simplex))
+    # The factors of Gao and Han, which keep a simplex of many dimensions from collapsing early.
+    dimensions = max(size, 2)
+    expand, contract, shrink = 1 + 2 / dimensions, 0.75 - 0.5 / dimensions, 1 - 1 / dimensions
+    while True:
+        order = np.argsort(values, kind="stable")
+        simplex, values = simplex[order], values[order]
+        centre = simplex[:-1].mean(axis=0)
+        reflected, inner, outer, expanded = (
+            np.clip(centre + factor * (centre - simplex[-1]), low, high)
+            for factor in (1, -contract, contract, expand)
+        )
+        point, (value,) = reflected, sweep.losses([reflected], likely=[inner, outer, expanded])
+        if value < values[0]:
+            (further,) = sweep.losses([expanded])
+            if further < value:
+                point, value = expanded, further
+        elif value >= values[-2]:
+            point, to_beat = (outer, value) if value < values[-1] else (inner, values[-1])
+            (value,) = sweep.losses([point])
+            if value >= to_beat:
+                simplex[1:] = simplex[0] + shrink * (simplex[1:] - simplex[0])
+                values[1:] = sweep.losses(list(simplex[1:]))
+                continue
+        simplex[-1], values[-1] = point, value
+
+
+def clear_storage(folder: Path) -> None:
+    """A resumed search replays the journal, and writes the same trials again."""
+    for name in (STORAGE_NAME, f"{STORAGE_NAME}.lock"):
+        (folder / name).unlink(missing_ok=True)
+
+
+def cma_es(sweep: Sweep) -> None:
+    import optuna
+
+    sampler = optuna.samplers.CmaEsSampler(seed=_seed(sweep), popsize=BATCH)
+    _search(sweep, sampler)
+
+
+def tpe(sweep: Sweep) -> None:
+    import optuna
+
+    _search(sweep, optuna.samplers.TPESampler(seed=_seed(sweep), n_startup_trials=BATCH))
+
+
+def _seed(sweep: Sweep) -> int:
+    return int(stream(sweep.seed, Purpose.SEARCH, sweep.number).generate_state(1)[0] >> 1)
+
+
+def _search(sweep: Sweep, sampler: "BaseSampler") -> None:
+    import optuna
+    from optuna.storages.journal import JournalFileBackend, JournalStorage
+
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    space = sweep.space
+    storage = JournalStorage(JournalFileBackend(str(sweep.folder / STORAGE_NAME)))
+    study = optuna.create_study(storage=storage, sampler=sampler, study_name=sweep.name)
+    reach = np.array([[-REACH], [REACH]]) * sweep.step
+    lows, highs = (space.coordinates(end) for end in np.clip(sweep.start + reach, *space.box))
+    ranges: dict[str, optuna.distributions.BaseDistribution] = {
+        name: optuna.distributions.FloatDistribution(lows[name], highs[name]) for name in lows
+    }
+    study.enqueue_trial(space.coordinates(np.clip(sweep.start, *space.box)))
+    batch = 1
+    while True:
+        trials = [study.ask(ranges) for _ in range(batch)]
+        try:
+            values = sweep.losses([space.point(trial.params) for trial in trials])
+        except SweepOver:
+            for trial in trials:
+                study.tell(trial, state=optuna.trial.TrialState.PRUNED)
+            raise
+        for trial, value in zip(trials, values, strict=True):
+            study.tell(trial, float(value))
+        batch = BATCH
+
+
+OPTIMIZERS: dict[str, Callable[[Sweep], None]] = {
+    "nelder-mead": nelder_mead,
+    "cma-es": cma_es,
+    "tpe": tpe,
+}
+"""Each evaluates `sweep.start` first, and searches `sweep.space.box` until the sweep raises."""

@@ -1,0 +1,10 @@
+"""The parts that a `ParticleModel` is made of, and what it takes to write a defect of your own."""
+
+from dcrack.model.cracks import Cracks
+from dcrack.model.defects import Defect
+from dcrack.model.grains import Grains
+from dcrack.model.parameters import parameter
+from dcrack.model.shape import Shape
+from dcrack.model.voids import Balls, Sheets
+
+__all__ = ["Balls", "Cracks", "Defect", "Grains", "Shape", "Sheets", "parameter"]

@@ -1,0 +1,1 @@
+"""Whether a fitted model reproduces what it was not fitted to."""

@@ -48,7 +48,9 @@ def make_scenes(observation, count=32, model=MODEL):
     diameters = pool_diameters(model.sizes, 100, np.array([1.0]))
     pool = Pool("", model, diameters, observation, Binning(PIXEL), True, 0)
     cuts = map(pool.cut, choose_particles(diameters, count, 0.5))
-    return [pool.set_up(pristine.host, slices) for pristine, slices in cuts]
+    return [
+        pool.set_up(pristine.host(model.grains.grain_size), slices) for pristine, slices in cuts
+    ]
 
 
 def crack(scenes, observation, repeat, model=MODEL):

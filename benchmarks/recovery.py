@@ -1,50 +1,24 @@
 """Does a calibration find the 3D truth, and do its intervals hold it?
 
-    python -m benchmarks.recovery [accuracy] [paper] [coverage] [core]
+    python -m benchmarks.recovery [coverage] [coarse] [paper]
 
-All four parts take about 22 minutes on two cores. They print the tables of docs/calibration.md.
+They print the tables of docs/accuracy.md, and take about half an hour on two cores.
 """
 
 import argparse
-from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.regimes import FEW_LONG_CRACKS, LIKE_THE_MODEL, UNLIKE_THE_MODEL
 from benchmarks.study import Scenario, Study
-from benchmarks.workload import MODEL
 from dcrack.calibration.quantities import QUANTITIES
 from dcrack.cluster.connect import connect
 from dcrack.images.denoising import NO_DENOISING
-from dcrack.model.sizes import SizeDistribution
 
 
-def with_median(median):
-    return replace(MODEL, sizes=SizeDistribution(median, 0.25))
-
-
-MIXED = Scenario("mixed", with_median(4.5), diameter=5.5)
-WELL_POSED = [
-    MIXED,
-    MIXED.but("few", c_P1=2.0, c_P2=0.1),
-    MIXED.but("many", c_P1=22.0, c_P2=0.9),
-    MIXED.but("short", c_W1=0.15, c_P1=14.0, c_W2=0.7, c_P2=1.0),
-    MIXED.but("long", c_W1=1.0, c_P1=0.8, c_W2=8.0, c_P2=0.2, c_dim=0.45),
-    MIXED.but("thin", k_Gamma=5.0, theta_Gamma=0.01),
-    MIXED.but("wide", k_Gamma=4.0, theta_Gamma=0.04),
-]
-HANDICAPPED = [
-    MIXED.but("mixed", sections=50),
-    MIXED.but("grains given 30% too large", options={"grain_size": 0.91}),
-    MIXED.but("grains given 30% too small", options={"grain_size": 0.49}),
-]
-REDUCED = Scenario(
-    "reduced",
-    with_median(3.5),
-    diameter=4.0,
-    pixel_size=0.036,
-    denoising=NO_DENOISING,
-    options={"pool_size": 24, "particles": 16},
-)
+def reduced(name, model):
+    options = {"pool_size": 16, "particles": 16}
+    return Scenario(name, model, 4.0, pixel_size=0.036, denoising=NO_DENOISING, options=options)
 
 
 def seeds(scenario, count):
@@ -57,72 +31,64 @@ def print_row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def error_table(study, trials, method):
-    print_row(method, "sections", *QUANTITIES)
-    well_posed = []
-    for scenario in WELL_POSED + HANDICAPPED:
-        results = [study.trial(scenario, seed, method) for seed in seeds(scenario, trials)]
-        errors = [study.errors(scenario, result) for result in results]
-        well_posed += errors if scenario in WELL_POSED else []
-        cells = (", ".join(f"{100 * each[name]:+.1f}" for each in errors) for name in QUANTITIES)
-        print_row(scenario.name, scenario.sections, *cells)
-    medians = (100 * np.median([abs(each[name]) for each in well_posed]) for name in QUANTITIES)
-    print_row("median of the first seven, unsigned", 500, *(f"{each:.1f}" for each in medians))
+def outcomes(study, scenario, trials, method="default"):
+    """By trial and quantity: the value and both ends of its interval, over the truth."""
+    truth, rows = study.truth(scenario), []
+    for seed in seeds(scenario, trials):
+        found = study.trial(scenario, seed, method)["quantities"]
+        ends = ("value", "low", "high")
+        rows.append([[found[q].get(end, np.nan) / truth[q] for end in ends] for q in QUANTITIES])
+    return np.array(rows)
 
 
-def coverage(study, trials):
-    print_row("sections", "trials", *QUANTITIES, "parameters")
-    for sections, count in ((60, trials), (240, max(1, trials // 4))):
-        scenario = REDUCED.but("reduced", sections=sections)
-        results = [study.trial(scenario, seed) for seed in seeds(scenario, count)]
-        cells = []
-        for name, truth in study.truth(scenario).items():
-            low, high = np.array(
-                [[r["quantities"][name][e] for r in results] for e in ("low", "high")]
-            )
-            held, width = np.sum((low <= truth) & (truth <= high)), np.median(high - low) / truth
-            cells.append(f"{held} (±{50 * width:.1f}%)")
-        held = [
-            sum(
-                r["parameters"][name]["low"] <= truth <= r["parameters"][name]["high"]
-                for r in results
-            )
-            for name, truth in scenario.model.defects[0].values().items()
-            if not scenario.model.declared()[name].part
-        ]
-        print_row(sections, count, *cells, f"{min(held)} to {max(held)}")
+def coverage(study, trials, only):
+    def summary(name, table):
+        value, low, high = np.moveaxis(table, -1, 0)
+        errors, held = np.median(np.abs(value - 1), axis=0), (low <= 1) & (high >= 1)
+        cells = (f"{e:.1%}, {h}" for e, h in zip(errors, held.sum(axis=0), strict=True))
+        print_row(name, len(table), *cells, f"{held.mean():.0%}")
+
+    print_row("median error, and intervals that hold", "trials", *QUANTITIES, "held")
+    tables = {}
+    for name, model in list((LIKE_THE_MODEL | UNLIKE_THE_MODEL).items())[only]:
+        tables[name] = outcomes(study, reduced(name, model), trials or 5)
+        summary(name, tables[name])
+    every = np.concatenate(list(tables.values()))
+    summary("all", every)
+    widths = (every[..., 2] - every[..., 1]) / every[..., 0] / 2
+    for name, statistic in (("median half width", np.median), ("greatest", np.max)):
+        print_row(name, "", *(f"±{each:.1%}" for each in statistic(widths, axis=0)), "")
 
 
-def core(study, trials):
-    print_row("planted", "found, with its 90% interval")
-    for planted in (0.0, 4.0, -2.0):
-        options = {"core_preference": True}
-        scenario = REDUCED.but(f"core {planted}", options=options, core_preference=planted)
-        found = [study.trial(scenario, seed)["parameters"] for seed in seeds(scenario, trials)]
-        cells = (
-            "{value:.1f} ({low:.1f} to {high:.1f})".format(**f["core_preference"]) for f in found
-        )
-        print_row(planted, "; ".join(cells))
+def errors(study, scenario, trials, method):
+    print_row(scenario.name, method, *QUANTITIES)
+    for seed, trial in enumerate(outcomes(study, scenario, trials, method) - 1):
+        print_row("", seed, *("{:+.1%} ({:+.1%} to {:+.1%})".format(*each) for each in trial))
 
 
-PARTS = {
-    "accuracy": lambda study, trials: error_table(study, trials or 1, "default"),
-    "paper": lambda study, trials: error_table(study, trials or 1, "paper"),
-    "coverage": lambda study, trials: coverage(study, trials or 20),
-    "core": lambda study, trials: core(study, trials or 1),
-}
+def coarse(study, trials, _):
+    errors(study, Scenario("few long cracks", FEW_LONG_CRACKS, 7.0), trials or 3, "default")
+
+
+def paper(study, trials, _):
+    errors(study, reduced("plain", LIKE_THE_MODEL["plain"]), trials or 2, "paper")
+
+
+PARTS = {"coverage": coverage, "coarse": coarse, "paper": paper}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS))
-    parser.add_argument("--trials", type=int)
+    parser.add_argument("--trials", type=int, help="for each regime")
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--half", type=int, choices=(0, 1), help="of the regimes, for two machines")
     parser.add_argument("--keep", default="recovery.jsonl", help="finished trials; delete to redo")
     arguments = parser.parse_args()
+    only = slice(None) if arguments.half is None else slice(arguments.half, None, 2)
     with connect(None, arguments.workers) as client:
         for part in arguments.parts:
-            PARTS[part](Study(client, arguments.keep), arguments.trials)
+            PARTS[part](Study(client, arguments.keep), arguments.trials, only)
             print()
 
 

@@ -25,7 +25,8 @@ from benchmarks.workload import CRACKS, MODEL
 from dcrack.calibration.fit import MAX_EVALUATIONS, fit
 from dcrack.calibration.journal import MOST_PARTS, Evaluator, Journal, share_out
 from dcrack.calibration.optimizers import BATCH, OPTIMIZERS
-from dcrack.calibration.plan import Options, Plan
+from dcrack.calibration.options import Options
+from dcrack.calibration.plan import Plan
 from dcrack.calibration.pool import PARTICLES_PER_EVALUATION
 from dcrack.calibration.problem import Problem
 from dcrack.calibration.run import fill_pool
@@ -92,13 +93,13 @@ def small_plan(client, scratch, scenario, **options):
     chosen = Options(
         grain_size=MODEL.grains.grain_size,
         lognormal=(sizes.median, sizes.log_sigma),
+        without_parts="all",
+        max_evaluations=MAX_EVALUATIONS,
         seed=0,
         method="default",
         **options,
     )
-    plan = Plan.of(scratch / "sections.zarr", chosen)
-    fill_pool(client, plan, scratch)
-    return plan
+    return fill_pool(client, Plan.of(scratch / "sections.zarr", chosen), scratch)
 
 
 def seconds_each(work, items):

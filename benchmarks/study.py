@@ -3,7 +3,7 @@
 import json
 import tempfile
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -36,15 +36,6 @@ class Scenario:
     denoising: Denoising = field(default_factory=Denoising)
     options: dict = field(default_factory=dict)
 
-    def but(self, name, sections=None, options=None, **parameters):
-        return replace(
-            self,
-            name=name,
-            model=self.model.with_values(parameters),
-            sections=sections or self.sections,
-            options=self.options | (options or {}),
-        )
-
 
 def _cut(scenario, seed, index, diameter):
     """One random section of each of several crack networks in one pristine particle."""
@@ -55,7 +46,7 @@ def _cut(scenario, seed, index, diameter):
     for number in range(index, scenario.sections, PRISTINE_PARTICLES):
         particle = scenario.model.damaged(pristine, substream(source, 1, number))
         while True:
-            image = particle.sections(rng.random((3, 1)), scenario.pixel_size)[rng.integers(3)]
+            image = particle.sections(rng.random((1, 1)), scenario.pixel_size, upright=True)[0]
             if np.count_nonzero(image) * scenario.pixel_size**2 >= np.pi / 4 * SMALLEST_SECTION**2:
                 break
         sections.append(image)
@@ -83,7 +74,7 @@ class Study:
 
     def truth(self, scenario):
         def compute():
-            means = mean_quantities(self.client, scenario.model, scenario.diameter, 999, draws=512)
+            means = mean_quantities(self.client, scenario.model, scenario.diameter, 999, draws=256)
             return {name: value for name, (value, _) in means.items()}
 
         return self._kept(f"truth {scenario.model!r} {scenario.diameter}", compute)
@@ -91,10 +82,6 @@ class Study:
     def trial(self, scenario, seed, method="default"):
         key = f"{scenario.name}, {scenario.sections} sections, seed {seed}, {method}"
         return self._kept(key, partial(self._calibrate, scenario, seed, method))
-
-    def errors(self, scenario, trial):
-        truth = self.truth(scenario)
-        return {name: trial["quantities"][name]["value"] / truth[name] - 1 for name in truth}
 
     def _calibrate(self, scenario, seed, method):
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
@@ -116,8 +103,9 @@ class Study:
                 result = {
                     "quantities": {name: {"value": mean} for name, (mean, _) in means.items()}
                 }
+            on = [name for name, part in fit.parts.items() if part["on"]]
             misfit = json.loads(fit.model.read_text()).get("misfit")
-            return result | {"evaluations": fit.evaluations, "misfit": misfit}
+            return result | {"evaluations": fit.evaluations, "misfit": misfit, "parts": on}
 
     def _kept(self, key, compute):
         lines = self.path.read_text().splitlines() if self.path.exists() else []

@@ -7,7 +7,7 @@ from typing import Self
 from scipy import special
 
 LEVEL = 0.9
-_DEVIATIONS = float(special.ndtri((1 + LEVEL) / 2))
+DEVIATIONS = float(special.ndtri((1 + LEVEL) / 2))
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,8 @@ class Interval:
 
     @classmethod
     def around(cls, value: float, log_error: float) -> Self:
-        factor = math.exp(_DEVIATIONS * log_error)
+        factor = math.exp(DEVIATIONS * log_error)
         return cls(value, value / factor, value * factor)
 
     def log_error(self) -> float:
-        return math.log(self.high / self.low) / (2 * _DEVIATIONS)
+        return math.log(self.high / self.low) / (2 * DEVIATIONS)

@@ -17,6 +17,8 @@ class Method:
     """Whether sections that the frame cuts are used, and simulated ones are cut alike."""
     random_slices: bool
     grid_paths: bool
+    chooses_parts: bool
+    """Whether the sections decide on the optional parts. Else only those asked for are on."""
 
 
 METHODS = {
@@ -29,6 +31,7 @@ METHODS = {
         edge_correction=True,
         random_slices=True,
         grid_paths=False,
+        chooses_parts=True,
     ),
     "paper": Method(
         loss="paper",
@@ -39,6 +42,7 @@ METHODS = {
         edge_correction=False,
         random_slices=False,
         grid_paths=True,
+        chooses_parts=False,
     ),
 }
 

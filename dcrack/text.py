@@ -30,6 +30,14 @@ def decode_text(content: bytes) -> str:
     return content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
 
 
+def listed(items: Sequence[str]) -> str:
+    """
+    >>> listed(["one", "two", "three"])
+    'one, two and three'
+    """
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def name_some(names: Sequence[str], most: int = 3) -> str:
     """
     >>> name_some("ab"), name_some("abcde")

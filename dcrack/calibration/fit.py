@@ -1,12 +1,15 @@
 """The fit of one population: a first guess, the search, the refinement and a fresh score."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from dcrack.calibration.inference import Estimate, cost, plan_rounds, refine
+from dcrack.calibration.alternatives import Probes, probe
+from dcrack.calibration.inference import Estimate, refine
+from dcrack.calibration.plan import Plan
 from dcrack.calibration.problem import Problem, Stage, losses
+from dcrack.calibration.schedule import cost, plan_rounds
 from dcrack.calibration.search import first_guess, search
 from dcrack.model.particle_model import ParticleModel
 
@@ -23,29 +26,34 @@ class Fit:
     """Simulated sections in an evaluation that had no measured ones of their size."""
     estimate: Estimate | None
     """None without a refinement."""
+    probes: Probes | None
 
 
-def fit(problem: Problem, optimizer: str, budget: int, folder: Path) -> Fit:
-    """Spend at most `budget` evaluations."""
-    evaluator, space = problem.evaluator, problem.space
-    guess = first_guess(problem)
+def fit(problem: Problem, plan: Plan, optimizer: str, folder: Path) -> Fit:
+    budget = plan.options.max_evaluations
+    evaluator, guess = problem.evaluator, first_guess(problem)
     score_draws = min(SCORE_DRAWS, max(1, budget // 12))
-    rounds = plan_rounds(int(0.6 * budget), len(guess))
+    rounds = plan_rounds(budget, problem.space)
     if not problem.simulator.method.common_random_numbers:
         rounds = ()
-    search_budget = budget - score_draws - cost(rounds, len(guess))
-    search_end = evaluator.count + search_budget
-    point = search(problem, optimizer, guess, search_budget, folder)
-    evaluator.monitor.set_total(evaluator.monitor.total - (search_end - evaluator.count))
+    later = evaluator.monitor.total - evaluator.count - budget
+    refining = cost(rounds, problem.space)
+    point = search(problem, optimizer, guess, budget - score_draws - refining, folder)
+    evaluator.monitor.set_total(evaluator.count + refining + score_draws + later)
 
-    estimate = refine(problem, point, guess, rounds) if rounds else None
-    point = estimate.point if estimate else point
+    estimate = probes = None
+    if rounds:
+        estimate = refine(problem, point, guess, rounds, plan.automatic())
+        probes = probe(problem, estimate, plan.options.given())
+        problem, point = replace(problem, space=estimate.space), estimate.point
+    evaluator.monitor.set_total(evaluator.count + score_draws + later)
     outcomes = problem.score(point, Stage.SCORE, score_draws)
-    scores, model = losses(outcomes), space.model_at(point)
+    scores, model = losses(outcomes), problem.space.model_at(point)
     return Fit(
-        model=model.canonical(model, space.limits),
+        model=model.canonical(model, problem.space.limits).without_idle_defects(),
         loss=float(scores.mean()),
         loss_error=float(scores.std(ddof=1) / np.sqrt(score_draws)) if score_draws > 1 else None,
         left_out=float(np.mean([outcome["left_out"] for outcome in outcomes])),
         estimate=estimate,
+        probes=probes,
     )

@@ -34,7 +34,7 @@ MOST_PARTS, MOST_TASKS = 4, 24
 class Entry:
     population: str
     stage: str
-    """'start', 'noise', 'search N', 'refine N' or 'score'."""
+    """'start', 'noise', 'search N', 'refine N', 'probe' or 'score'."""
     parameters: dict[str, float]
     draw: list[int]
     loss: float

@@ -41,20 +41,24 @@ class Sweep:
         problem: Problem,
         number: int,
         start: np.ndarray,
+        block: np.ndarray,
+        step: float,
         budget: int,
         noise: float | None,
         folder: Path,
     ) -> None:
         self.number = number
-        self.start = self.best = start
-        self.step = 0.6 if number == 1 else 0.35
+        self.best = start
+        """On all axes. The optimizer sees only those of the `block`."""
+        self.start, self.box = start[block], problem.space.box[:, block]
+        self.axes, self.spreads = np.array(problem.space.axes)[block], problem.space.spreads[block]
+        self.step = step
         """How far around `start` to look at first."""
-        self.space = problem.space
         self.seed = problem.simulator.pool.seed
         self.name = f"{problem.simulator.population} {number}"
         self.folder = folder
         self.first_loss = self.best_loss = math.inf
-        self._problem = problem
+        self._problem, self._others, self._block = problem, start, block
         self._remaining = budget
         self._noise = noise
         self._mark, self._since_mark = math.inf, 0
@@ -65,7 +69,7 @@ class Sweep:
         if not self._remaining or (self._noise is not None and self._since_mark >= patience):
             raise SweepOver
         problem, draw = self._problem, (Stage.SEARCH, self.number)
-        taken = points[: self._remaining]
+        taken, likely = ([self._whole(p) for p in ps] for ps in (points[: self._remaining], likely))
         requests, ahead = ([problem.request(p, draw) for p in group] for group in (taken, likely))
         values = losses(problem.evaluate(f"search {self.number}", requests, ahead))
         for point, loss in zip(taken, values, strict=True):
@@ -75,19 +79,24 @@ class Sweep:
             raise SweepOver
         return values
 
+    def _whole(self, point: np.ndarray) -> np.ndarray:
+        whole = self._others.copy()
+        whole[self._block] = point
+        return whole
+
     def _note(self, point: np.ndarray, loss: float) -> None:
         self._remaining -= 1
         self._since_mark += 1
         if math.isinf(self.first_loss):
             self.first_loss = loss
         if loss < self.best_loss:
-            self.best, self.best_loss = self.space.settle(point), loss
+            self.best, self.best_loss = self._problem.space.settle(point), loss
         if loss < self._mark - (self._noise or 0):
             self._mark, self._since_mark = loss, 0
 
 
 def nelder_mead(sweep: Sweep) -> None:
-    low, high = sweep.space.box
+    low, high = sweep.box
     size = len(sweep.start)
     steps = np.where(sweep.start + sweep.step <= high, sweep.step, -sweep.step)
     simplex = np.vstack([sweep.start, np.clip(sweep.start + np.diag(steps), low, high)])
@@ -146,20 +155,25 @@ def _search(sweep: Sweep, sampler: "BaseSampler") -> None:
     from optuna.storages.journal import JournalFileBackend, JournalStorage
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    space = sweep.space
     storage = JournalStorage(JournalFileBackend(str(sweep.folder / STORAGE_NAME)))
     study = optuna.create_study(storage=storage, sampler=sampler, study_name=sweep.name)
     reach = np.array([[-REACH], [REACH]]) * sweep.step
-    lows, highs = (space.coordinates(end) for end in np.clip(sweep.start + reach, *space.box))
+
+    def named(point: np.ndarray) -> dict[str, float]:
+        return dict(zip(sweep.axes.tolist(), (point * sweep.spreads).tolist(), strict=True))
+
+    lows, highs = map(named, np.clip(sweep.start + reach, *sweep.box))
     ranges: dict[str, optuna.distributions.BaseDistribution] = {
         name: optuna.distributions.FloatDistribution(lows[name], highs[name]) for name in lows
     }
-    study.enqueue_trial(space.coordinates(np.clip(sweep.start, *space.box)))
+    study.enqueue_trial(named(np.clip(sweep.start, *sweep.box)))
     batch = 1
     while True:
         trials = [study.ask(ranges) for _ in range(batch)]
         try:
-            values = sweep.losses([space.point(trial.params) for trial in trials])
+            values = sweep.losses(
+                [np.array([t.params[name] for name in lows]) / sweep.spreads for t in trials]
+            )
         except SweepOver:
             for trial in trials:
                 study.tell(trial, state=optuna.trial.TrialState.PRUNED)
@@ -174,4 +188,4 @@ OPTIMIZERS: dict[str, Callable[[Sweep], None]] = {
     "cma-es": cma_es,
     "tpe": tpe,
 }
-"""Each evaluates `sweep.start` first, and searches `sweep.space.box` until the sweep raises."""
+"""Each evaluates `sweep.start` first, and searches `sweep.box` until the sweep raises."""

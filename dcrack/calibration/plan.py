@@ -1,107 +1,38 @@
 """Everything that decides a calibration's result, checked before any work starts."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from dcrack.calibration.linear import Choice
+from dcrack.calibration.options import Options
 from dcrack.calibration.pool import Pool, pool_diameters
+from dcrack.calibration.schedule import can_choose, plan_rounds
 from dcrack.calibration.simulator import Simulator
-from dcrack.calibration.space import Space
+from dcrack.calibration.space import Space, limits_without
 from dcrack.descriptors.planar import Binning
-from dcrack.errors import DcrackError, check_at_least, check_choice
+from dcrack.errors import DcrackError, warn
 from dcrack.images.denoising import NO_DENOISING
 from dcrack.images.observation import Observation
-from dcrack.limits import DIAMETERS, MOST_SIMULATED, check_count, parse_size
 from dcrack.method import Method, method_named
-from dcrack.model.defects import Defect
-from dcrack.model.grains import Grains
 from dcrack.model.parameters import Limits, Reference
-from dcrack.model.particle_model import DEFECTS, ParticleModel
-from dcrack.model.shape import Shape
+from dcrack.model.particle_model import ParticleModel
 from dcrack.model.sizes import SizeDistribution, ball_volume
 from dcrack.store.files import Location, join
 from dcrack.store.model import model_to_dict
 from dcrack.store.sections import NO_CUT_SECTIONS, MeasuredSections, read_sections
-from dcrack.units import Length, format_length, parse_length
+from dcrack.units import format_length
 
 POOL_NAME = "pool.zarr"
 MOST_VOXELS_ACROSS = 320
 FEWEST_SECTIONS = 5
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """The arguments of `calibrate` that shape the model and the simulation."""
-
-    grain_size: Length = Grains.grain_size
-    grain_spread: float = Grains.grain_spread
-    roughness: float = Shape.roughness
-    surface: str = Shape.surface
-    sizes: Sequence[Length] | None = None
-    lognormal: tuple[Length, float] | None = None
-    reference_diameter: Length | None = None
-    core_preference: bool = False
-    defects: Sequence[Defect] = ()
-    fix: Mapping[str, float] | None = None
-    bounds: Mapping[str, tuple[float, float]] | None = None
-    pool_size: int
-    particles: int
-    seed: int
-    method: str
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Options":
-        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
-
-    def __post_init__(self) -> None:
-        """Check all that can be checked without the sections."""
-        check_count("--pool-size", self.pool_size, 2, MOST_SIMULATED)
-        check_count("--particles", self.particles, 2, MOST_SIMULATED)
-        check_at_least("--seed", self.seed, 0)
-        self.limits()
-        self.size_distribution()
-        if reference := self.reference():
-            check_reference(self.model().grains, reference)
-
-    def model(self) -> ParticleModel:
-        """The one that the fit starts from, but for its sizes."""
-        grains = Grains(parse_length(self.grain_size, "--grain-size"), float(self.grain_spread))
-        shape = Shape(roughness=float(self.roughness), surface=self.surface)
-        model = ParticleModel(shape, grains, [*(kind() for kind in DEFECTS), *self.defects])
-        return model.with_normal_rule(method_named(self.method).normal_rule)
-
-    def size_distribution(self) -> SizeDistribution | None:
-        return read_sizes(self.sizes, self.lognormal)
-
-    def reference(self) -> float | None:
-        given = self.reference_diameter
-        return None if given is None else parse_size(given, "--reference-diameter", DIAMETERS)
-
-    def limits(self) -> Limits:
-        limits = {
-            name: (float(low), float(high)) for name, (low, high) in (self.bounds or {}).items()
-        }
-        for name, value in (self.fix or {}).items():
-            if name in limits:
-                raise DcrackError(f"{name} is both fixed and bounded. Give it one or the other.")
-            limits[name] = (float(value), float(value))
-        declared = {name: each for name, each in self.model().declared().items() if each.search}
-        for name, (low, high) in limits.items():
-            check_choice("parameter", name, declared)
-            declared[name].check(name, low)
-            declared[name].check(name, high)
-            if low > high:
-                raise DcrackError(
-                    f"The bounds of {name} are {low:g} and {high:g}. Give the lower first."
-                )
-        if not self.core_preference:
-            limits.setdefault("core_preference", (0.0, 0.0))
-        if sum(low == high for low, high in limits.values()) == len(declared):
-            raise DcrackError(
-                "Every parameter is fixed, so there is nothing to fit. Free at least one."
-            )
-        return dict(sorted(limits.items()))
+GRAIN_SIZES = 0.42, 2.0
+"""In µm: the range in which the grain size of usual particles is estimated."""
+_GRAINS_ACROSS = 4, 16, 45
+"""The range widens or narrows to give D50 the first two, and the largest particle no more."""
 
 
 @dataclass(frozen=True)
@@ -111,15 +42,18 @@ class Plan:
     """Where the fit starts."""
     method: Method
     limits: Limits
+    choices: Mapping[str, Choice]
+    """Of the optional parts that are settled. The sections decide on the others."""
+    populations: tuple[str, ...]
     reference_diameter: float
-    seed: int
     pool_diameters: tuple[float, ...]
-    particles: int
+    options: Options
 
     @classmethod
     def of(cls, location: Location, options: Options) -> "Plan":
         sections, method = read_sections(location), method_named(options.method)
         _check_sections(location, sections)
+        sections = sections.upright(options.calendering)
         if not method.edge_correction:
             sections = replace(sections, cut=NO_CUT_SECTIONS, smallest=0.0)
         measured = sections.framing.diameters
@@ -130,35 +64,49 @@ class Plan:
         voxel_size = max(sections.observation.working_pixel_size, coarse)
         model = replace(options.model(), sizes=sizes, voxel_size=voxel_size)
         diameters = pool_diameters(sizes, options.pool_size, measured)
-        model.grains.check_diameter(max(diameters[-1], reference))
-        if (smaller := min(diameters[-1], reference)) < 2 * model.grains.grain_size:
-            raise DcrackError(
-                f"Particles of {format_length(smaller)} hold too few grains of "
-                f"{format_length(model.grains.grain_size)} to crack between them. Check the pixel "
-                "size and --grain-size."
-            )
-        limits = options.limits()
-        return cls(
-            sections, model, method, limits, reference, options.seed, diameters, options.particles
+        _check_grains(model, diameters[-1], reference)
+        limits = {"grain_size": _grain_sizes(model, diameters[-1])} | options.limits()
+        populations = _populations(
+            sections, method.split if options.split is None else options.split
         )
+        plan = cls(sections, model, method, limits, {}, populations, reference, diameters, options)
+        plan = plan.settled(options.forced())._within_means()
+        plan.pool("").model.grains.check_diameter(diameters[-1])
+        return plan
+
+    @property
+    def seed(self) -> int:
+        return self.options.seed
 
     @property
     def observation(self) -> Observation:
         return self.sections.observation
 
-    @property
-    def space(self) -> Space:
+    def space(self, of_shape: bool = False) -> Space:
         # The sections are most telling about particles of about the median by volume.
         volume = ball_volume(self.model.sizes.median_by_volume())
-        return Space(self.model, Reference(volume, self.model.grains.grain_size), self.limits)
+        reference = Reference(volume, self.model.grains.grain_size)
+        return Space(self.model, reference, self.limits, of_shape)
+
+    def automatic(self, of_shape: bool = False) -> list[str]:
+        return [part for part in self.space(of_shape).optional if part not in self.choices]
+
+    def settled(self, choices: Mapping[str, Choice], values: Mapping[str, float] = {}) -> "Plan":
+        """With these parts decided on, and these values as the start."""
+        limits = dict(self.limits)
+        for part in (part for part, choice in choices.items() if not choice.on):
+            limits |= limits_without(self.model, part)
+        model, limits = self.model.with_values(values), dict(sorted(limits.items()))
+        return replace(self, model=model, limits=limits, choices={**self.choices, **choices})
 
     def pool(self, run: Location) -> Pool:
         observation = self.observation
         if not self.method.denoise_simulated:
             observation = Observation.like(observation.working_pixel_size, NO_DENOISING)
+        finest = {"grain_size": self.limits["grain_size"][0]}
         return Pool(
             location=join(run, POOL_NAME),
-            model=replace(self.model, defects=()),
+            model=replace(self.model, defects=()).with_values(finest),
             diameters=self.pool_diameters,
             observation=observation,
             binning=Binning.covering(
@@ -169,46 +117,69 @@ class Plan:
         )
 
     def simulator(self, run: Location, population: str) -> Simulator:
-        pool, fingerprint = self.pool(run), self.sections.fingerprint
-        return Simulator(pool, self.model, self.method, population, self.particles, fingerprint)
+        particles, fingerprint = self.options.particles, self.sections.fingerprint
+        return Simulator(
+            self.pool(run), self.model, self.method, population, particles, fingerprint
+        )
 
     def recipe(self) -> dict[str, Any]:
+        """What a repeated command must match."""
+        model = model_to_dict(self.model)
         return {
             "sections": self.sections.fingerprint,
             "seed": self.seed,
-            "pristine": model_to_dict(self.model)["pristine"],
+            "pristine": model["pristine"],
             "limits": self.limits,
             "reference_diameter": self.reference_diameter,
             "pool_size": len(self.pool_diameters),
-            "particles": self.particles,
+            "particles": self.options.particles,
+            "parts": {part: choice.on for part, choice in self.choices.items()},
+            "calendering": self.options.calendering,
+            "own_defects": {type(each).__name__: each.values() for each in self.options.defects},
         }
 
+    def _within_means(self) -> "Plan":
+        """Settle the parts that this kind of fit cannot choose."""
 
-def check_reference(grains: Grains, diameter: float) -> None:
-    """Refuse a reference particle with too many grains, or with too few to crack."""
-    grains.check_diameter(diameter)
-    if diameter < 2 * grains.grain_size:
+        def off(parts: list[str], reason: str) -> "Plan":
+            return plan.settled(dict.fromkeys(parts, Choice(False, reason)))
+
+        plan, grains = self, [p for p in self.space().optional if p == "grain-size"]
+        if self.model.shape.surface == "grains":
+            plan = off(grains + plan.automatic(of_shape=True), "the surface is of whole grains")
+        if len(self.populations) > 1:
+            plan = off(grains + plan.automatic(), "a split fit cannot choose it")
+        if not can_choose(plan_rounds(self.options.max_evaluations, plan.space())):
+            parts = plan.automatic() + plan.automatic(of_shape=True)
+            plan = off(parts, "choosing it takes a higher --max-evaluations")
+        return plan
+
+
+def _populations(sections: MeasuredSections, split: bool) -> tuple[str, ...]:
+    short, long = np.bincount(sections.is_long, minlength=2)
+    if split and min(short, long) < FEWEST_SECTIONS:
+        warn(f"{short} sections are short-cracked and {long} long-cracked: too few to fit apart.")
+        return ("all",)
+    return ("short", "long") if split else ("all",)
+
+
+def _grain_sizes(model: ParticleModel, largest: float) -> tuple[float, float]:
+    """The range of the estimate. The pool is built at its lower end, which sets its cost."""
+    d50, assumed = model.sizes.median_by_volume(), model.grains.grain_size
+    fewest, usual, most = _GRAINS_ACROSS
+    low = min(max(min(GRAIN_SIZES[0], d50 / usual), largest / most), assumed)
+    high = max(min(GRAIN_SIZES[1], d50 / fewest), 1.5 * assumed)
+    return round(low, 3), round(high, 3)
+
+
+def _check_grains(model: ParticleModel, largest: float, reference: float) -> None:
+    model.grains.check_diameter(max(largest, reference))
+    if (smaller := min(largest, reference)) < 2 * model.grains.grain_size:
         raise DcrackError(
-            f"Particles of {format_length(diameter)} hold too few grains of "
-            f"{format_length(grains.grain_size)} to crack between them. Give a larger "
-            "--reference-diameter."
+            f"Particles of {format_length(smaller)} hold too few grains of "
+            f"{format_length(model.grains.grain_size)} to crack between them. Check the pixel "
+            "size and --grain-size."
         )
-
-
-def read_sizes(
-    percentiles: Sequence[Length] | None, lognormal: tuple[Length, float] | None = None
-) -> SizeDistribution | None:
-    if percentiles and lognormal:
-        raise DcrackError("--sizes and --lognormal both set the particle sizes. Give only one.")
-    if percentiles:
-        if len(percentiles) != 3:
-            raise DcrackError("--sizes takes D10, D50 and D90. Write it like 5um,8um,12um.")
-        diameters = (parse_size(each, "--sizes", DIAMETERS) for each in percentiles)
-        return SizeDistribution.from_percentiles(*diameters)
-    if lognormal:
-        median = parse_size(lognormal[0], "--lognormal", DIAMETERS)
-        return SizeDistribution(median, float(lognormal[1]))
-    return None
 
 
 def _check_sections(location: Location, sections: MeasuredSections) -> None:

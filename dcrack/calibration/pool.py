@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -20,6 +20,7 @@ from dcrack.images.truncation import Framing
 from dcrack.model.bits import BitStack
 from dcrack.model.defects import Host
 from dcrack.model.facets import Facets
+from dcrack.model.grains import Grains
 from dcrack.model.particle_model import ParticleModel
 from dcrack.model.planes import Planes
 from dcrack.model.pristine import Pristine
@@ -28,7 +29,7 @@ from dcrack.model.slices import Slices, slice_particle, slice_shares
 from dcrack.model.streams import Purpose, stream, substream
 from dcrack.store.pool import has_entry, read_entry, read_facts, write_entry
 
-POOL_SIZE = 100
+POOL_SIZE = 48
 PARTICLES_PER_EVALUATION = 32
 
 Value = TypeVar("Value")
@@ -50,7 +51,9 @@ class PoolParticle(NamedTuple):
 
 def pool_diameters(sizes: SizeDistribution, count: int, measured: np.ndarray) -> tuple[float, ...]:
     """Evenly spaced quantiles, of which the last are enlarged to reach every measured class."""
-    diameters = np.array([sizes.quantile((index + 0.5) / count) for index in range(count)])
+    diameters = np.array(
+        [sizes.quantile((index + 0.5) / count, above=measured.min()) for index in range(count)]
+    )
     classes = np.unique(size_class(measured))[::-1][: (count + 1) // 2]
     for place, wanted in enumerate(classes, 1):
         needed = min((wanted + 0.5) * CLASS_WIDTH, measured.max()) * 1.03
@@ -75,6 +78,7 @@ class Pool:
     observation: Observation
     binning: Binning
     random_slices: bool
+    """They are then upright too, like a cross-section of an electrode."""
     seed: int
 
     def build(self, client: Client, framing: Framing) -> np.ndarray:
@@ -89,12 +93,26 @@ class Pool:
     def particle(self, index: int) -> PoolParticle:
         return cached(self.location, (self, index), partial(self._load, index))
 
+    def host(self, index: int, grains: Grains) -> Host:
+        """Grains that differ in more than their size take a new tessellation of the shell."""
+        if replace(grains, grain_size=self.model.grains.grain_size) == self.model.grains:
+            return self.particle(index).host.with_grain_size(grains.grain_size)
+
+        def tessellate() -> Host:
+            source = substream(stream(self.seed, Purpose.POOL, index), 0)
+            pristine = replace(self.model, grains=grains).pristine(self.diameters[index], source)
+            return pristine.host(grains.grain_size)
+
+        return cached(self.location, (self, index, grains), tessellate)
+
     def cut(self, index: int) -> tuple[Pristine, Slices]:
         source = stream(self.seed, Purpose.POOL, index)
         pristine = self.model.pristine(self.diameters[index], substream(source, 0))
         rng = np.random.default_rng(substream(source, 1)) if self.random_slices else None
         pixel_size, margin = self.observation.pixel_size, self.observation.margin
-        return pristine, slice_particle(pristine, slice_shares(rng), pixel_size, margin)
+        return pristine, slice_particle(
+            pristine, slice_shares(rng), pixel_size, margin, self.random_slices
+        )
 
     def set_up(self, host: Host, slices: Slices) -> PoolParticle:
         outlines = PreparedOutlines.of(self.observation.resample(slices.outlines), self.binning)
@@ -117,6 +135,7 @@ class Pool:
                 ).tolist(),
             }
             arrays = {**pristine.facets._asdict(), "outlines": outlines.words}
+            del arrays["scale"]
             write_entry(self.location, name, arrays, facts)
         return read_facts(self.location, name)["section_diameters"]
 
@@ -132,7 +151,9 @@ class Pool:
         outlines = BitStack.empty(facts["shapes"])._replace(words=arrays.pop("outlines"))
         axes, heights, origins = (np.array(facts[name]) for name in Planes._fields[:3])
         slices = Slices(Planes(axes, heights, origins, self.observation.pixel_size), outlines)
-        return self.set_up(Host(facts["volume"], Facets(**arrays)), slices)
+        return self.set_up(
+            Host(facts["volume"], Facets(**arrays, scale=1.0), self.model.grains.grain_size), slices
+        )
 
 
 def cached(owner: Hashable, key: Hashable, load: Callable[[], Value]) -> Value:

@@ -36,7 +36,7 @@ class Problem:
     def of(cls, plan: Plan, run: Path, population: str, evaluator: Evaluator) -> "Problem":
         simulator = plan.simulator(run, population)
         target = Target.load(simulator.pool, population, plan.method.loss)
-        return cls(simulator, target, plan.space, evaluator)
+        return cls(simulator, target, plan.space(), evaluator)
 
     def request(self, point: np.ndarray, draw: tuple[int, ...], wanted: Wanted = "loss") -> Request:
         values = self.space.values(point)

@@ -5,21 +5,26 @@ facets, slices and random points stand in for them. Those of τ_LE and of the su
 scaled to agree with the voxels of a few.
 """
 
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from dask import delayed
 from distributed import Client
+from scipy import linalg
 from scipy.spatial import KDTree
 
-from dcrack.calibration.inference import Estimate, fit_slopes, principal_pairs
-from dcrack.calibration.space import Space
+from dcrack.calibration.inference import Estimate
+from dcrack.calibration.slopes import fit_slopes
 from dcrack.cluster.tasks import run_with_progress
 from dcrack.descriptors.surface import relative_surface_area
 from dcrack.descriptors.transport import tau_liquid
+from dcrack.intervals import DEVIATIONS
 from dcrack.model.defects import Lot
 from dcrack.model.particle import Particle
 from dcrack.model.particle_model import ParticleModel
+from dcrack.model.phases import SOLID
 from dcrack.model.slices import slice_particle, slice_shares
 from dcrack.model.streams import Purpose, kernel_key, stream, substream
 from dcrack.model.voids import Voids
@@ -31,12 +36,37 @@ QUANTITIES = (
     "tau_liquid",
     "relative_surface_area",
 )
+OF_PORES = ("crack_porosity", "pore_porosity")
 Quantities = dict[str, tuple[float, float]]
 """Each mean, and the standard error of its logarithm."""
-Pairs = list[list[ParticleModel]]
+Pairs = list[tuple[ParticleModel, ParticleModel]]
 
-_PRISTINE_PARTICLES = 8
+_PRISTINE_PARTICLES = 12
 _POINTS, _POINTS_PER_DRAW = 8192, 128
+_SHORTEST_STEP, _LONGEST_STEP = 0.08, 0.7
+_REPEATS = 2
+"""Of a pair whose two sides have other grains or parts, and so share less of their noise."""
+
+
+class Fitted(NamedTuple):
+    values: dict[str, float]
+    errors: dict[str, dict[str, float]]
+    """By source, the standard error of each logarithm."""
+    sensitivity: dict[str, dict[str, float]]
+    """By segmentation, the share by which each value changes."""
+
+
+class _Sums(NamedTuple):
+    """Of one particle. The quantities follow from their means, and all are 0 without voids."""
+
+    crack_porosity: float
+    pore_porosity: float
+    area: float
+    widths: float
+    """Times the area."""
+    shortening: float
+    """1 - τ_LE"""
+    added_surface: float
 
 
 class _Probe:
@@ -46,111 +76,211 @@ class _Probe:
         self, model: ParticleModel, diameter: float, source: np.random.SeedSequence
     ) -> None:
         rng = np.random.default_rng(substream(source, 0))
-        self.model = model
+        self.voxel_size, self._diameter, self._source = model.voxel_size, diameter, source
         self.pristine = model.pristine(diameter, substream(source, 1))
+        self.host = self.pristine.host(model.grains.grain_size)
+        self._hosts = {model.grains: self.host}
         self._slices = slice_particle(self.pristine, slice_shares(rng), model.voxel_size)
         self._pixels = self._slices.outlines.areas().sum()
+        self._crossings = _crossings(self._slices.outlines.words)
         low, high = self.pristine.bounds
         points = rng.uniform(low, high, (2 * _POINTS, 3))
         self._points = points[self.pristine.shell.relative_radius(points) < 1]
         self._depths = KDTree(self.pristine.surface_points).query(self._points)[0]
 
-    def estimate(self, voids: Voids, points: slice) -> list[float]:
-        particle, depths = Particle(self.pristine, voids), self._depths[points]
-        cracks, words = voids.cracks, voids.rasterize(self._slices).words
-        porosity = np.bitwise_count(words).sum() / self._pixels
-        crossings = np.bitwise_count((words ^ words << 1) >> 1).sum() / self._pixels
-        surface = 1 + crossings / self.model.voxel_size * particle.diameter / 3
-        tau = 1.0
-        if len(cracks.widths):
-            sides = np.diff(cracks.corner_offsets)[:, None]
-            centres = np.add.reduceat(cracks.corners, cracks.corner_offsets[:-1]) / sides
-            tree = KDTree(centres, balanced_tree=False, compact_nodes=False)
-            distances, nearest = tree.query(self._points[points])
-            # Each facet is taken for a disk about its centre.
-            offsets = self._points[points] - centres[nearest]
-            heights = np.sum(offsets * cracks.normals[nearest], axis=1)
-            beside = np.sqrt(np.maximum(distances**2 - heights**2, 0))
-            beside = np.maximum(beside - np.sqrt(cracks.areas[nearest] / np.pi), 0)
-            gaps = np.hypot(heights, beside) - cracks.widths[nearest] / 2
-            tau = np.minimum(gaps / depths, 1).mean(where=gaps > 0) if np.any(gaps > 0) else 0.0
-        area, width = particle.crack_area_per_volume, particle.crack_width
-        return [porosity, area, width, tau, surface / max(1 - porosity, 1e-3)]
+    def estimate(self, voids: Voids, points: slice) -> _Sums:
+        words, cracks = voids.rasterize(self._slices).words, voids.cracks
+        porosity, pores = np.bitwise_count(words).sum() / self._pixels, 0.0
+        if len(voids.pores.diameters):
+            pores = Voids(pores=voids.pores).rasterize(self._slices).areas().sum() / self._pixels
+        surface = _crossings(self._slices.outlines.words ^ words) / self._crossings
+        gaps = np.minimum(*(_gaps(self._points[points], *disks) for disks in _disks(voids)))
+        ratios = np.minimum(gaps / self._depths[points], 1)[gaps > 0]
+        return _Sums(
+            porosity - pores,
+            pores,
+            cracks.areas.sum() / self.host.volume,
+            cracks.areas @ cracks.widths / self.host.volume,
+            1 - ratios.sum() / max(len(ratios), 1),
+            surface / max(1 - porosity, 1e-3) - 1,
+        )
 
-    def measure(self, voids: Voids) -> list[float]:
-        """The two quantities whose quick estimates are biased."""
-        phases = Particle(self.pristine, voids).voxels(self.model.voxel_size)
-        return [tau_liquid(phases), relative_surface_area(phases)]
+    def measure(self, voids: Voids) -> _Sums:
+        """The estimate, with the two sums that it gets a little wrong taken from voxels."""
+        phases = Particle(self.pristine, voids).voxels(self.voxel_size)
+        quick = self.estimate(voids, slice(None))
+        if not np.any(phases == SOLID):
+            return quick
+        return quick._replace(
+            shortening=1 - tau_liquid(phases), added_surface=relative_surface_area(phases) - 1
+        )
 
-    def mean_estimate(self, model: ParticleModel, key: np.uint64, draws: int) -> np.ndarray:
-        stride = max(1, len(self._points) // _POINTS_PER_DRAW)
+    def mean_estimate(self, model: ParticleModel, lots: Sequence[Lot]) -> np.ndarray:
+        if model.grains not in self._hosts:
+            pristine = model.pristine(self._diameter, substream(self._source, 1))
+            self._hosts[model.grains] = pristine.host(model.grains.grain_size)
+        host, stride = self._hosts[model.grains], max(1, len(self._points) // _POINTS_PER_DRAW)
         rows = [
-            self.estimate(
-                model.voids(self.pristine.host, Lot(key, rank)), slice(rank % stride, None, stride)
-            )
-            for rank in range(draws)
+            self.estimate(model.voids(host, lot), slice(lot.rank % stride, None, stride))
+            for lot in lots
         ]
         return np.mean(rows, axis=0)
+
+
+def _crossings(words: np.ndarray) -> int:
+    return int(np.bitwise_count((words ^ words << 1) >> 1).sum())
+
+
+def _disks(voids: Voids) -> list[tuple[np.ndarray, ...]]:
+    """Centres, normals, radii and widths: a facet is taken for a disk, and a pore for a point."""
+    cracks, (centres, diameters) = voids
+    sides = np.diff(cracks.corner_offsets)[:, None]
+    middles = np.add.reduceat(cracks.corners, cracks.corner_offsets[:-1]) / sides
+    return [
+        (middles, cracks.normals, np.sqrt(cracks.areas / np.pi), cracks.widths),
+        (centres, 0 * centres, 0 * diameters, diameters),
+    ]
+
+
+def _gaps(
+    points: np.ndarray,
+    centres: np.ndarray,
+    normals: np.ndarray,
+    radii: np.ndarray,
+    widths: np.ndarray,
+) -> np.ndarray:
+    """From each point to the dilated disk with the nearest centre."""
+    if not len(centres):
+        return np.full(len(points), np.inf)
+    distances, nearest = KDTree(centres, balanced_tree=False, compact_nodes=False).query(points)
+    heights = np.sum((points - centres[nearest]) * normals[nearest], axis=1)
+    beside = np.maximum(np.sqrt(np.maximum(distances**2 - heights**2, 0)) - radii[nearest], 0)
+    return np.hypot(heights, beside) - widths[nearest] / 2
 
 
 def _survey(
     model: ParticleModel, diameter: float, seed: int, pairs: Pairs, draws: int, index: int
 ) -> np.ndarray:
-    """Rows: voxels, the estimate for the same cracks, the mean estimate, the ends of each pair."""
+    """Rows: voxels, the estimate for the same voids, the mean estimate, the ends of each pair."""
     source = stream(seed, Purpose.REFERENCE, index)
-    probe = _Probe(model, diameter, source)
-    key = kernel_key(substream(source, 2))
-    voids = model.populations[index % len(model.populations)].model.voids(
-        probe.pristine.host, Lot(key)
+    probe, populations = _Probe(model, diameter, source), model.populations
+
+    def lots(series: int, count: int) -> list[Lot]:
+        """The lots of all surveys together cover the range of damage evenly."""
+        key = kernel_key(stream(seed, Purpose.REFERENCE, _PRISTINE_PARTICLES, series))
+        return [Lot.ranked(key, index * count + number) for number in range(count)]
+
+    voids = populations[index % len(populations)].model.voids(probe.host, *lots(0, 1))
+    return np.array(
+        [
+            probe.measure(voids),
+            probe.estimate(voids, slice(None)),
+            sum(
+                each.share * probe.mean_estimate(each.model, lots(1, draws)) for each in populations
+            ),
+            *(
+                probe.mean_estimate(end, lots(2 + number, min(6, draws // 4)))
+                for number, pair in enumerate(pairs)
+                for end in pair
+            ),
+        ]
     )
-    quick = probe.estimate(voids, slice(None))
-    rows = [[*quick[:-2], *probe.measure(voids)], quick]
-    means = [each.share * probe.mean_estimate(each.model, key, draws) for each in model.populations]
-    rows.append(np.sum(means, axis=0).tolist())
-    for number, pair in enumerate(pairs):
-        key = kernel_key(substream(source, 3, number))
-        rows.extend(probe.mean_estimate(end, key, min(12, draws // 4)).tolist() for end in pair)
-    return np.array(rows)
+
+
+def _logs(table: np.ndarray) -> np.ndarray:
+    """The log quantities from some surveys: of the model, and at each end of the pairs."""
+    # The floor keeps a model that is all but uncracked from taking the logarithm of 0.
+    means = table.mean(axis=0) + 1e-12
+    cracks, pores, area, widths, shortening, added = (means[2:] * means[0] / means[1]).T
+    values = cracks + pores, area, widths / area, 1 - shortening, 1 + added, cracks, pores
+    return np.log(np.maximum(values, 1e-12)).T
 
 
 def _run_surveys(
     client: Client, model: ParticleModel, diameter: float, seed: int, pairs: Pairs, draws: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The means, the variance of their logarithms, and the change of those across each pair."""
+) -> np.ndarray:
+    """`_logs` of all surveys, and then of all but one in turn, for the jackknife."""
     survey = partial(_survey, model, diameter, seed, pairs, draws)
     tasks = [delayed(partial(survey, n), name="survey")() for n in range(_PRISTINE_PARTICLES)]
-    # The floor keeps a model that is all but uncracked from taking the logarithm of 0.
-    table = np.array(run_with_progress(client, "3D quantities", tasks)) + 1e-12
-    means = table.mean(axis=0)
-    relative = table[:, :3] / means[:3]
-    noise = np.var(relative[:, 2] + relative[:, 0] - relative[:, 1], axis=0, ddof=1) / len(table)
-    return means[2] * means[0] / means[1], noise, np.log(means[3::2] / means[4::2])
+    table = np.array(run_with_progress(client, "3D quantities", tasks))
+    count = len(QUANTITIES) + len(OF_PORES) * bool(table[:, 2, 1].any())
+    subsets = [table, *(np.delete(table, n, axis=0) for n in range(len(table)))]
+    return np.array([_logs(subset)[:, :count] for subset in subsets])
 
 
-def _named(values: np.ndarray, variances: np.ndarray) -> Quantities:
-    rows = np.column_stack([values, np.sqrt(variances)]).tolist()
-    return {name: (value, error) for name, (value, error) in zip(QUANTITIES, rows, strict=True)}
+def _noise(values: np.ndarray) -> np.ndarray:
+    """The jackknife's variance."""
+    return values[1:].var(axis=0) * (len(values) - 2)
+
+
+def _named(values: np.ndarray) -> dict[str, float]:
+    return dict(zip(QUANTITIES + OF_PORES, values.tolist(), strict=False))
 
 
 def mean_quantities(
-    client: Client, model: ParticleModel, diameter: float, seed: int, draws: int = 96
+    client: Client, model: ParticleModel, diameter: float, seed: int, draws: int = 64
 ) -> Quantities:
     """For particles of `diameter`, with the Monte-Carlo error alone."""
-    return _named(*_run_surveys(client, model, diameter, seed, [], draws)[:2])
+    logs = _run_surveys(client, model, diameter, seed, [], draws)[:, 0]
+    errors = _named(np.sqrt(_noise(logs)))
+    return {name: (value, errors[name]) for name, value in _named(np.exp(logs[0])).items()}
+
+
+def _principal_pairs(estimate: Estimate) -> np.ndarray:
+    """Two points on each principal axis of the error: far enough apart to show above the noise.
+
+    Only one pair, which comes first and is repeated, moves the grain size.
+    """
+    space, covariance, steps = estimate.space, estimate.covariance, []
+    if "grain_size" in space.free:
+        column = covariance[space.free.index("grain_size")]
+        along = column / column[space.free.index("grain_size")]
+        covariance = covariance - np.outer(along, column)
+        steps = [along * _LONGEST_STEP / max(np.abs(along).max(), 1.5)] * 2
+    variances, axes = linalg.eigh(covariance)
+    # The sign of an eigenvector is arbitrary, and would differ between machines.
+    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(len(axes))])
+    lengths = np.clip(2 * np.sqrt(np.abs(variances)), _SHORTEST_STEP, _LONGEST_STEP)
+    steps += list((axes * lengths).T[bool(steps) :])
+    return np.array([[space.settle(estimate.point + s * step) for s in (1, -1)] for step in steps])
 
 
 def fitted_quantities(
     client: Client,
-    model: ParticleModel,
     diameter: float,
     seed: int,
-    space: Space,
     estimate: Estimate,
+    other_models: Mapping[str, tuple[ParticleModel, ParticleModel]],
+    other_segmentations: Mapping[str, tuple[ParticleModel, ParticleModel]],
     draws: int,
-) -> Quantities:
-    """Like `mean_quantities`, with the error of the fit too."""
-    ends = principal_pairs(space, estimate)
-    pairs = [[space.model_at(end) for end in both] for both in ends]
-    values, noise, changes = _run_surveys(client, model, diameter, seed, pairs, draws)
-    slopes = fit_slopes(ends, changes)
-    return _named(values, np.diag(slopes @ estimate.covariance @ slopes.T) + noise)
+) -> Fitted:
+    ends, model_at = _principal_pairs(estimate), estimate.space.model_at
+    pairs = [(model_at(one), model_at(other)) for one, other in ends]
+    pairs += [*other_segmentations.values(), *[*other_models.values()] * _REPEATS]
+    logs = _run_surveys(client, model_at(estimate.point), diameter, seed, pairs, draws)
+    changes = logs[:, 1::2] - logs[:, 2::2]
+    along, moved, others = np.split(changes, np.cumsum([len(ends), len(other_segmentations)]), 1)
+    slopes = np.array([fit_slopes(ends, each) for each in along])
+
+    def variance(covariance: np.ndarray) -> np.ndarray:
+        """Less what the noise of the slopes adds to it."""
+        scatter = slopes[1:] - slopes[1:].mean(axis=0)
+        noise = np.einsum("jqa,ab,jqb->q", scatter, covariance, scatter) * (1 - 1 / len(scatter))
+        return np.diag(slopes[0] @ covariance @ slopes[0].T) - noise
+
+    sampling = np.maximum(variance(estimate.sampling), 0)
+    variances = {
+        "sections": sampling + np.max([0 * sampling, *map(variance, estimate.excesses)], axis=0),
+        "fit": variance(estimate.covariance) - sampling,
+        "simulation": _noise(logs[:, 0]),
+    }
+    for number, name in enumerate(other_models):
+        shifts = others[:, number :: len(other_models)].mean(axis=1)
+        variances[name] = shifts[0] ** 2 - _noise(shifts)
+    if "grains" in variances:  # They lie at the edge of what is plausible, as an interval's end.
+        variances["grains"] /= DEVIATIONS**2
+    return Fitted(
+        _named(np.exp(logs[0, 0])),
+        {name: _named(np.sqrt(np.maximum(each, 0))) for name, each in variances.items()},
+        {name: _named(np.expm1(moved[0, at])) for at, name in enumerate(other_segmentations)},
+    )

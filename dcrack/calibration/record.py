@@ -8,51 +8,115 @@ from typing import Any
 import numpy as np
 from distributed import Client
 
+from dcrack.calibration.alternatives import segment_otherwise
+from dcrack.calibration.answers import answers, disagreements, is_unresolved, remedy
 from dcrack.calibration.fit import Fit
-from dcrack.calibration.inference import parameter_intervals
+from dcrack.calibration.inference import POOR_MISFIT
 from dcrack.calibration.plan import Plan
-from dcrack.calibration.quantities import fitted_quantities
+from dcrack.calibration.quantities import Fitted
 from dcrack.calibration.target import population_members
-from dcrack.intervals import LEVEL, Interval
+from dcrack.calibration.uncertainty import (
+    mixed,
+    quantities_of,
+    sensitivity_entry,
+    uncertainty_entry,
+)
+from dcrack.descriptors.stereology import Stereology
 from dcrack.model.particle_model import ParticleModel, Population, SplitModel
 from dcrack.model.slices import SLICES
 from dcrack.store.model import MODEL_NAME, write_model
+from dcrack.text import listed
 from dcrack.units import format_length
 
 ENOUGH_SECTIONS = 100
-POOR_MISFIT = 3.0
-_DRAWS_PER_PARTICLE = 3
-"""For the 3D quantities, for each particle of an evaluation."""
 
 
 def write_results(
     client: Client, plan: Plan, fits: Mapping[str, Fit], folder: Path, facts: Mapping[str, Any]
 ) -> None:
     """model.json comes last, so a run that has it is finished."""
+    sections, measured = plan.sections, plan.sections.stereology()
     populations = [
-        Population(name, population_members(name, plan.sections.is_long).mean().item(), fit.model)
+        Population(name, population_members(name, sections.is_long).mean().item(), fit.model)
         for name, fit in fits.items()
     ]
-    model = SplitModel.of(populations)
-    record = {
-        **facts,
+    segmentations = segment_otherwise(client, sections, plan.pool(folder).binning)
+    is_long = np.append(sections.is_long, sections.cut.is_long)
+    quantities = {
+        name: quantities_of(client, plan, fit, segmentations, population_members(name, is_long))
+        for name, fit in fits.items()
+        if fit.estimate
+    }
+    record = {**facts, **_findings(plan, fits), "stereology": asdict(measured)}
+
+    def write(
+        name: str, model: ParticleModel, fitted: Fitted | None, fit: Fit | None, **entries: Any
+    ) -> None:
+        content = (
+            record
+            | entries
+            | {
+                "uncertainty": fitted and uncertainty_entry(plan, fitted, fit),
+                "sensitivity": sensitivity_entry(measured, segmentations, fitted),
+            }
+        )
+        if name == MODEL_NAME:
+            content["warnings"] = [*record["warnings"], *_disagreement(content, measured)]
+        content["standings"] = {
+            key: each.label() for key, each in answers(content, model, measured).fitted.items()
+        }
+        write_model(folder / name, model, content)
+
+    for name, fit in fits.items():
+        file = MODEL_NAME if len(fits) == 1 else f"model-{name}.json"
+        write(file, fit.model, quantities.get(name), fit, **_scores(fit))
+    if len(fits) > 1:
+        share, count = populations[0].share, len(sections.is_long)
+        write(
+            MODEL_NAME,
+            SplitModel.of(populations),
+            mixed(quantities["short"], quantities["long"], share, count) if quantities else None,
+            None,
+            loss=sum(each.share * fits[each.name].loss for each in populations),
+            fits={name: _scores(fit) for name, fit in fits.items()},
+        )
+
+
+def _findings(plan: Plan, fits: Mapping[str, Fit]) -> dict[str, Any]:
+    choices, missed = dict(plan.choices), {}
+    for name, fit in fits.items():
+        choices |= fit.estimate.choices if fit.estimate else {}
+        missed[name] = []
+        if fit.estimate and fit.estimate.misfit > POOR_MISFIT:
+            missed[name] = fit.estimate.linear.missed(fit.estimate.space)
+    parts = {part: choices[part]._asdict() for part in plan.model.optional()}
+    return {
         "seed": plan.seed,
         "observation": asdict(plan.observation),
         "reference_diameter": plan.reference_diameter,
         "limits": plan.limits,
-        "uncertainty": None,
-        "warnings": [text for name, fit in fits.items() for text in _warnings(plan, name, fit)],
+        "calendering": plan.options.calendering,
+        "parts": parts,
+        "missed": list(dict.fromkeys(title for titles in missed.values() for title in titles)),
+        "warnings": [
+            text
+            for name, fit in fits.items()
+            for text in _warnings(plan, name, fit, missed[name], parts)
+        ],
     }
-    if len(fits) == 1:
-        (fit,) = fits.values()
-        record |= _scores(fit) | {"uncertainty": _uncertainty(client, plan, model, fit)}
-    else:
-        for population in populations:
-            scores = _scores(fits[population.name])
-            write_model(folder / f"model-{population.name}.json", population.model, record | scores)
-        record["loss"] = sum(each.share * fits[each.name].loss for each in populations)
-        record["fits"] = {name: _scores(fit) for name, fit in fits.items()}
-    write_model(folder / MODEL_NAME, model, record)
+
+
+def _disagreement(record: Mapping[str, Any], measured: Stereology) -> list[str]:
+    apart = [
+        f"{name.replace('_', ' ')} ({share:+.0%})"
+        for name, share in disagreements(record, measured).items()
+    ]
+    text = (
+        f"The fit differs from what the sections give directly in {listed(apart)}. It holds for "
+        f"particles of {format_length(record['reference_diameter'])}, and includes cracks too thin "
+        "to see. Quote the measured values for the material as a whole."
+    )
+    return [text] if apart else []
 
 
 def _scores(fit: Fit) -> dict[str, Any]:
@@ -64,24 +128,9 @@ def _scores(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _uncertainty(
-    client: Client, plan: Plan, model: ParticleModel, fit: Fit
-) -> dict[str, Any] | None:
-    if fit.estimate is None:
-        return None
-    draws = max(16, _DRAWS_PER_PARTICLE * plan.particles)
-    quantities = fitted_quantities(
-        client, model, plan.reference_diameter, plan.seed, plan.space, fit.estimate, draws
-    )
-    return {
-        "level": LEVEL,
-        "reference_diameter": plan.reference_diameter,
-        "quantities": {name: asdict(Interval.around(*each)) for name, each in quantities.items()},
-        "parameters": parameter_intervals(plan.space, fit.estimate, plan.seed),
-    }
-
-
-def _warnings(plan: Plan, population: str, fit: Fit) -> list[str]:
+def _warnings(
+    plan: Plan, population: str, fit: Fit, missed: list[str], parts: Mapping[str, Any]
+) -> list[str]:
     count = int(population_members(population, plan.sections.is_long).sum())
     kind = "" if population == "all" else f"{population}-cracked "
     texts = []
@@ -90,14 +139,14 @@ def _warnings(plan: Plan, population: str, fit: Fit) -> list[str]:
             f"The fit rests on only {count} {kind}sections, so it is uncertain. "
             f"Add images: aim for {ENOUGH_SECTIONS} sections at least, and 500 for errors near 3%."
         )
-    if fit.left_out > plan.particles * SLICES / 2:
+    if fit.left_out > plan.options.particles * SLICES / 2:
         texts.append(
             f"Most simulated sections had no measured {kind}ones of their size. Check the particle "
             "sizes that you gave, or leave them out to have them estimated."
         )
     values = fit.model.values()
     width, pixel = values["k_Gamma"] * values["theta_Gamma"], plan.sections.pixel_size
-    if width < 1.5 * pixel:
+    if is_unresolved(values, pixel):
         texts.append(
             f"The mean crack width, {format_length(width)}, is near or below the pixel size, "
             f"{format_length(pixel)}. Crack area and width are then hard to tell apart; finer "
@@ -111,15 +160,22 @@ def _warnings(plan: Plan, population: str, fit: Fit) -> list[str]:
             )
         return texts
     if fit.estimate.misfit > POOR_MISFIT:
-        fixed_core = plan.space.is_fixed("core_preference")
+        features = listed(missed[:4]) or "way that they go together"
         texts.append(
             f"The model cannot match all features of the {kind}sections (χ² per degree of freedom "
-            f"{fit.estimate.misfit:.1f}), which the intervals do not cover. Check the segmentation "
-            f"and --grain-size{', and try --core-preference' if fixed_core else ''}."
+            f"{fit.estimate.misfit:.1f}), least of all the {features}. "
+            f"The intervals do not cover that. {remedy(missed, parts)}"
         )
-    at_edge = np.isclose(fit.estimate.point, plan.space.box).any(axis=0)
-    for name in np.array(plan.space.free)[at_edge]:
-        if name in ("c_P1", "theta_Gamma", "core_preference"):
+    space = fit.estimate.space
+    at_edge = np.isclose(fit.estimate.point, space.box, atol=0.02).any(axis=0)
+    for name in np.array(space.free)[at_edge]:
+        if name == "grain_size":
+            texts.append(
+                f"The grain size ended at the edge of the range that is searched, at "
+                f"{format_length(values[name])}. Give --grain-size, or a wider range as in "
+                "--bound grain_size=0.25:3."
+            )
+        elif name in ("c_P1", "theta_Gamma", "core_preference"):
             texts.append(
                 f"{name} ended at the edge of the range that is searched. Check "
                 "the pixel size, the segmentation and --grain-size."

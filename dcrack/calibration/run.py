@@ -1,7 +1,7 @@
 """The folder of a calibration: claiming it, and opening it once it is finished."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,22 +9,29 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Client
+from pydantic import TypeAdapter
 
+from dcrack.calibration.answers import WANTED_WIDTH, Answers, answers
+from dcrack.calibration.linear import Choice
+from dcrack.calibration.outline_fit import fit_outlines
 from dcrack.calibration.plan import Plan
 from dcrack.calibration.target import store_target
 from dcrack.cluster.connect import check_store
+from dcrack.descriptors.stereology import Stereology
 from dcrack.errors import DcrackError
 from dcrack.images.observation import Observation
+from dcrack.model.cracks import Cracks
 from dcrack.model.particle_model import ParticleModel
 from dcrack.store.files import Location, absolute, is_url, read_json, write_json
 from dcrack.store.lock import hold_lock
 from dcrack.store.model import MODEL_NAME, model_from_dict, read_model_file
-from dcrack.store.pool import create_pool
+from dcrack.store.pool import create_pool, has_entry, read_facts, write_entry
 from dcrack.store.recipe import check_same_recipe
 from dcrack.store.sections import MeasuredSections, read_sections
 
 RECIPE_NAME = "run.json"
-_KIND, _VERSION = "run", 1
+_KIND, _VERSION = "run", 2
+_SHAPE = "shape"
 
 
 def local_folder(out: Location) -> Path:
@@ -42,7 +49,7 @@ def claim_folder(out: Location, recipe: Mapping[str, Any], ours: tuple[str, ...]
     folder = local_folder(out)
     with hold_lock(folder):
         if (folder / RECIPE_NAME).exists():
-            check_same_recipe(read_json(folder / RECIPE_NAME, _KIND, _VERSION), recipe, out)
+            _check_recipe(folder, recipe, out)
         else:
             for name in (*ours, "zarr.json"):
                 if (folder / name).exists():
@@ -51,11 +58,41 @@ def claim_folder(out: Location, recipe: Mapping[str, Any], ours: tuple[str, ...]
         yield folder
 
 
-def fill_pool(client: Client, plan: Plan, folder: Path) -> None:
-    pool = plan.pool(folder)
-    create_pool(pool.location)
-    check_store(client, pool.location)
-    store_target(client, pool, plan.sections)
+def _check_recipe(folder: Path, recipe: Mapping[str, Any], out: Location) -> None:
+    stored = read_json(folder / RECIPE_NAME, _KIND, _VERSION)
+    if "parts" not in stored:  # Version 1, whose result still stands for the same command.
+        if not (folder / MODEL_NAME).exists():
+            raise DcrackError(
+                f"{out} was made by dcrack 0.1, which fits in other steps. Go on with that "
+                "release, or choose another --out."
+            )
+        always = [name for name, each in Cracks.declared().items() if not each.part]
+
+        def comparable(given: Mapping[str, Any]) -> dict[str, Any]:
+            kept = {key: given.get(key) for key in stored if key != "pool_size"}
+            return kept | {"limits": {name: given["limits"].get(name) for name in always}}
+
+        stored, recipe = comparable(stored), comparable(recipe)
+    check_same_recipe(stored, recipe, out)
+
+
+def fill_pool(client: Client, plan: Plan, folder: Path) -> Plan:
+    """Fit the shape, and make the pristine particles of it. The plan then has that shape."""
+    location = plan.pool(folder).location
+    create_pool(location)
+    check_store(client, location)
+    if (space := plan.space(of_shape=True)).free:
+        if not has_entry(location, _SHAPE):
+            automatic, effort = plan.automatic(of_shape=True), 2 * plan.options.particles
+            values, choices = fit_outlines(
+                client, space, automatic, plan.sections, effort, plan.seed
+            )
+            write_entry(location, _SHAPE, {}, {"values": values, "choices": choices})
+        facts = read_facts(location, _SHAPE)
+        choices = {part: Choice(*choice) for part, choice in facts["choices"].items()}
+        plan = plan.settled(choices, facts["values"])
+    store_target(client, plan.pool(folder), plan.sections)
+    return plan
 
 
 def sections_reference(sections: Location, folder: Path) -> dict[str, str]:
@@ -87,7 +124,17 @@ class Run:
                 f"{self.sections_location} no longer holds the sections that {self.folder} was "
                 "fitted to. Restore them, or calibrate again into another --out."
             )
-        return sections
+        return sections.upright(self.record.get("calendering", "vertical"))
+
+    @cached_property
+    def stereology(self) -> Stereology:
+        """A run of the first release does not hold it."""
+        if "stereology" not in self.record:
+            return self.sections.stereology()
+        return TypeAdapter(Stereology).validate_python(self.record["stereology"])
+
+    def answers(self, wanted: float = WANTED_WIDTH, failed: Sequence[str] = ()) -> Answers:
+        return answers(self.record, self.model, self.stereology, wanted, failed)
 
     @property
     def observation(self) -> Observation:

@@ -15,7 +15,7 @@ from dcrack.limits import MOST_EVALUATIONS, check_count
 from dcrack.model.parameters import Stereology
 
 NOISE_DRAWS = 6
-LONGEST_SWEEP = 150
+LONGEST_ROUND = 150
 CHECKPOINTS, RESCORES = 7, 8
 
 _FAMILIES = [
@@ -40,7 +40,9 @@ def first_guess(problem: Problem) -> np.ndarray:
     # Surface per volume is twice the crossings per length of line. `boundary` counts them along
     # two directions, and a crack has two faces.
     crack_area = boundary / area / pixel_size / 2
-    return problem.space.guess(Stereology(crack / area, crack_area))
+    return problem.space.guess(
+        Stereology(crack / area, crack_area, totals["round area"].sum() / area)
+    )
 
 
 def start_evaluations(problem: Problem) -> int:
@@ -94,7 +96,7 @@ def search(
     folder: Path,
     scouting: bool = True,
 ) -> np.ndarray:
-    """Restart from the best point until a sweep gains no more than the noise could give it.
+    """Sweep each block of axes in turn, until a round gains no more than the noise could give it.
 
     Without `scouting`, the guess is not improved first and the noise is not measured, so the
     optimizer does all the work and spends the whole budget.
@@ -104,14 +106,18 @@ def search(
     if scouting and budget >= 2 * (start_evaluations(problem) + NOISE_DRAWS):
         point = improve_guess(problem, point)
         noise = float(losses(problem.score(point, Stage.NOISE, NOISE_DRAWS)).std(ddof=1))
-    number = 0
+    blocks, number = problem.space.blocks(), 0
     while (remaining := end - problem.evaluator.count) > 0:
-        number += 1
-        sweep = Sweep(problem, number, point, min(remaining, LONGEST_SWEEP), noise, folder)
-        with suppress(SweepOver):
-            OPTIMIZERS[optimizer](sweep)
-        point = sweep.best
-        if noise is not None and number > 1 and sweep.first_loss - sweep.best_loss < 2 * noise:
+        gain, step = 0.0, 0.35 if number else 0.6
+        for block in blocks:
+            share = math.ceil(min(remaining, LONGEST_ROUND) * len(block) / len(point))
+            if share := min(share, end - problem.evaluator.count):
+                number += 1
+                sweep = Sweep(problem, number, point, block, step, share, noise, folder)
+                with suppress(SweepOver):
+                    OPTIMIZERS[optimizer](sweep)
+                point, gain = sweep.best, gain + sweep.first_loss - sweep.best_loss
+        if noise is not None and number > 1 and gain < 2 * noise:
             break
     return point
 

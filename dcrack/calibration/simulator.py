@@ -1,7 +1,7 @@
 """Simulated sections and their distance from the measured ones, as tasks for a cluster."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -13,12 +13,14 @@ from dcrack.calibration.pool import Pool, PoolParticle, cached, choose_particles
 from dcrack.calibration.target import Target
 from dcrack.cluster.monitor import Curve
 from dcrack.descriptors.describing import Descriptions
+from dcrack.images.denoising import NO_DENOISING
 from dcrack.method import Method
 from dcrack.model.bits import BitStack, phase_image
 from dcrack.model.defects import Lot
 from dcrack.model.particle_model import ParticleModel
-from dcrack.model.slices import SLICES
+from dcrack.model.slices import SLICES, SLICES_PER_AXIS
 from dcrack.model.streams import Purpose, stream
+from dcrack.model.voids import rasterize
 
 Wanted = Literal["loss", "means", "scatter"]
 Outcome = dict[str, Any]
@@ -32,6 +34,8 @@ class Request:
     draw: tuple[int, ...]
     """Names the random numbers: equal draws crack the same particles in the same places."""
     wanted: Wanted = "loss"
+    is_denoised: bool = True
+    """If the measured sections are."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,11 @@ class Simulator:
     particles: int
     fingerprint: str
     """Of the measured sections, so that no worker's cache outlives them."""
+
+    @property
+    def networks(self) -> int:
+        """How often a particle is damaged for its slices. Damage varies more than slices do."""
+        return SLICES // SLICES_PER_AXIS if self.method.random_slices else 1
 
     def target(self) -> Target:
         load = partial(Target.load, self.pool, self.population, self.method.loss)
@@ -80,28 +89,31 @@ class Simulator:
             for name, positions in self.pool.binning.positions().items()
         }
         shown = self.observe(request, slice(None, None, max(1, self.particles // 4)))
-        return curves, [phase_image(each.outlines.bits, bits, SLICES // 2) for each, bits in shown]
+        return curves, [
+            phase_image(each.outlines.bits, bits, SLICES_PER_AXIS // 2) for each, bits in shown
+        ]
 
     def observe(self, request: Request, which: slice) -> Iterator[tuple[PoolParticle, BitStack]]:
         """Some of an evaluation's particles, with their voids as an image shows them."""
         source = stream(self.pool.seed, Purpose.EVALUATION, *request.draw)
         offset, key = source.generate_state(2, np.uint64)
         chosen = choose_particles(self.pool.diameters, self.particles, float(offset) / 2**64)
-        model, observe = (
-            self.model.with_values(dict(request.values)),
-            self.pool.observation.observe_cracks,
-        )
+        model, observation = self.model.with_values(dict(request.values)), self.pool.observation
+        if not request.is_denoised:
+            observation = replace(observation, denoising=NO_DENOISING)
         for rank in range(self.particles)[which]:
-            particle = host, slices, outlines = self.pool.particle(int(chosen[rank]))
-            voids = model.voids(host, Lot(key, rank)).rasterize(slices)
-            yield particle, observe(voids, slices.outlines, outlines.bits)
+            particle = _, slices, outlines = self.pool.particle(int(chosen[rank]))
+            host = self.pool.host(int(chosen[rank]), model.grains)
+            lots = (Lot.ranked(key, rank * self.networks + at) for at in range(self.networks))
+            voids = rasterize([model.voids(host, lot) for lot in lots], slices)
+            yield particle, observation.observe_cracks(voids, slices.outlines, outlines.bits)
 
     def _simulate_part(
         self, request: Request, part: int, parts: int, all_curves: bool = False
     ) -> Descriptions:
         with_solid, with_totals = (
             all_curves or self.method.loss == "paper",
-            request.wanted != "loss",
+            request.wanted != "loss" or self.method.loss != "paper",
         )
         return Descriptions.joined(
             [
@@ -117,7 +129,7 @@ class Simulator:
 
     def _score(self, request: Request, simulated: Descriptions) -> Outcome:
         target = self.target()
-        particles = np.arange(self.particles).repeat(SLICES)
+        particles = np.arange(self.particles * self.networks).repeat(SLICES // self.networks)
         loss, left_out = target.loss(simulated, particles)
         outcome: Outcome = {"loss": loss, "left_out": left_out}
         if request.wanted != "loss":

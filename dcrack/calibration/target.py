@@ -1,6 +1,6 @@
 """What a model is fitted to: the measured sections, described once, and their moments."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +9,7 @@ from dask import delayed
 from distributed import Client
 
 from dcrack.calibration.losses import LOSSES, Loss
-from dcrack.calibration.pool import Pool
+from dcrack.calibration.pool import Pool, Value
 from dcrack.cluster.tasks import run_tasks
 from dcrack.descriptors.describing import Descriptions, PreparedOutlines
 from dcrack.descriptors.planar import Binning, Descriptors
@@ -20,6 +20,7 @@ from dcrack.descriptors.size_classes import (
     matching_factors,
 )
 from dcrack.descriptors.statistics import MOMENTS
+from dcrack.descriptors.stereology import FEWEST_UNITS
 from dcrack.images.observation import Observation
 from dcrack.store.pool import has_entry, read_entry, write_entry
 from dcrack.store.sections import MeasuredSections
@@ -56,7 +57,13 @@ class Moments:
         self._powers = np.array(
             [[MOMENTS[m].powers.get(total, 0) for total in totals] for m in self.names]
         )
-        self.measured = self._summarize(measured, np.ones_like(self._weights))
+        self.titles = [MOMENTS[name].title for name in self.names]
+        self.measured = self.summarize_measured(measured)
+        self._totals = np.column_stack(list(measured.totals.values()))
+        self._groups = group_of(diameters, self._edges)
+
+    def summarize_measured(self, measured: Descriptions) -> Summary:
+        return self._summarize(measured, np.ones_like(self._weights))
 
     def weights(self, simulated: Descriptors) -> np.ndarray:
         groups = group_of(equivalent_diameter(simulated.area), self._edges)
@@ -72,6 +79,18 @@ class Moments:
         """Of the moments of as many independent sections as were measured."""
         slopes = self._powers / (summary.means + _FLOOR)
         return slopes @ summary.scatter @ slopes.T / self.count
+
+    def covariance_by(self, units: np.ndarray) -> np.ndarray | None:
+        """Of the measured moments, if the sections of one unit, such as an image, are alike."""
+        names, members = np.unique(units, return_inverse=True)
+        if len(names) < FEWEST_UNITS:
+            return None
+        sums = np.zeros((len(names), self._totals.shape[1]))
+        for group in np.unique(self._groups):
+            rows = self._totals[self._groups == group]
+            np.add.at(sums, members[self._groups == group], rows - rows.mean(axis=0))
+        scatter = sums.T @ sums / self.count * len(names) / (len(names) - 1)
+        return self.covariance(Summary(self.measured.means, scatter))
 
     def _summarize(self, sections: Descriptions, group_weights: np.ndarray) -> Summary:
         groups = group_of(equivalent_diameter(sections.descriptors.area), self._edges)
@@ -93,6 +112,8 @@ class Target:
     measured: Descriptions
     loss: Loss
     moments: Moments
+    groupings: np.ndarray
+    """The particle and the image of each section."""
 
     @classmethod
     def load(cls, pool: Pool, population: str, loss: str) -> "Target":
@@ -102,7 +123,7 @@ class Target:
         members = population_members(population, arrays["is_long"])
         measured = Descriptions(descriptors, totals).rows(members)
         moments = Moments(measured, arrays["pool_section_diameters"], pool.diameters)
-        return cls(measured, LOSSES[loss](measured), moments)
+        return cls(measured, LOSSES[loss](measured), moments, arrays["groupings"][:, members])
 
 
 def population_members(population: str, is_long: np.ndarray) -> np.ndarray:
@@ -114,23 +135,31 @@ def store_target(client: Client, pool: Pool, sections: MeasuredSections) -> None
     if has_entry(pool.location, _ENTRY):
         return
     pool_sections = pool.build(client, sections.framing)
-    describe = partial(_describe, sections.pixel_size, sections.observation, pool.binning)
-    tasks = (
-        delayed(partial(describe, raw[first : first + _SECTIONS_PER_TASK]), "measured")()
-        for raw in (sections.raw, sections.cut.raw)
-        for first in range(0, len(raw), _SECTIONS_PER_TASK)
-    )
-    measured = Descriptions.joined(list(run_tasks(client, tasks)))
+    describe = partial(describe_measured, sections.pixel_size, sections.observation, pool.binning)
+    measured = Descriptions.joined(over_sections(client, sections, describe))
     arrays = {
         **measured.descriptors._asdict(),
         "totals": np.array(list(measured.totals.values())),
         "is_long": np.append(sections.is_long, sections.cut.is_long),
+        "groupings": sections.groupings,
         "pool_section_diameters": pool_sections,
     }
     write_entry(pool.location, _ENTRY, arrays, {"totals": list(measured.totals)})
 
 
-def _describe(
+def over_sections(
+    client: Client, sections: MeasuredSections, work: Callable[[Sequence[np.ndarray]], Value]
+) -> list[Value]:
+    """The results for batches of the whole sections, and then of the cut ones."""
+    tasks = (
+        delayed(partial(work, raw[first : first + _SECTIONS_PER_TASK]), "measured")()
+        for raw in sections.every
+        for first in range(0, len(raw), _SECTIONS_PER_TASK)
+    )
+    return list(run_tasks(client, tasks))
+
+
+def describe_measured(
     pixel_size: float, observation: Observation, binning: Binning, raw: Sequence[np.ndarray]
 ) -> Descriptions:
     outlines, cracks = observation.observe_packed(list(raw), pixel_size)

@@ -69,7 +69,9 @@ def command(
 
 
 def summarize(results: "xr.Dataset") -> dict[str, Any]:
-    columns = results.drop_dims(["z", "y", "x"], errors="ignore").to_dataframe()
+    from dcrack.store.analysis import to_table
+
+    columns = to_table(results)
     return {
         "particles": len(columns),
         "mean": columns.mean().to_dict(),

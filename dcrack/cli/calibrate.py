@@ -26,9 +26,20 @@ def _fit(text: str, *names: str, metavar: str | None = None) -> Any:
 
 
 Sections = Annotated[str, Argument(help="The store that `dcrack prepare` wrote.")]
-GrainSize = Annotated[str, _particles("Diameter of the ball of mean grain volume.", "LENGTH")]
-GrainSpread = Annotated[float, _particles("Spread of the grain sizes, from 0 to 0.6.")]
-Roughness = Annotated[float, _particles("Relative variation of a particle's radius, to 0.3.")]
+GrainSize = Annotated[
+    str | None,
+    _particles("Diameter of the ball of mean grain volume. Estimated if not given.", "LENGTH"),
+]
+GrainSpread = Annotated[
+    float | None, _particles("Spread of the grain sizes, to 0.6; usually 0.25.")
+]
+GrainElongation = Annotated[float | None, _particles("Above 1 for radial grains, up to 4.")]
+GrainMap = Annotated[Path | None, _particles("An image of numbered grains, for all three.", "FILE")]
+GrainMapPixelSize = Annotated[str | None, _particles("Unless its file states it.", "LENGTH")]
+CAxes = Annotated[str, _particles("Of the grains: 'random', or 'tangential' across the radius.")]
+Roughness = Annotated[
+    float | None, _particles("Relative variation of a particle's radius. Estimated if not given.")
+]
 Surface = Annotated[str, _particles("'smooth', or 'grains' for a union of whole grains.")]
 Sizes = Annotated[
     str | None,
@@ -40,9 +51,16 @@ Lognormal = Annotated[
 ReferenceDiameter = Annotated[
     str | None, _fit("Particle size for the 3D quantities; D50 by default.", metavar="LENGTH")
 ]
-CorePreference = Annotated[
-    bool, _fit("Also fit whether cracks start at the core or the surface.", "--core-preference")
+WithParts = Annotated[
+    list[str] | None,
+    _fit("Parts to fit in any case, such as pores,core.", "--with", metavar="PARTS"),
 ]
+WithoutParts = Annotated[
+    list[str] | None,
+    _fit("Parts to leave out; 'all' for all others.", "--without", metavar="PARTS"),
+]
+CorePreference = Annotated[bool, _fit("The same as --with core.", "--core-preference")]
+Calendering = Annotated[str, _fit("Its direction in the images: 'vertical' or 'horizontal'.")]
 Fix = Annotated[list[str] | None, _fit("Hold a parameter. Repeatable.", metavar="NAME=VALUE")]
 Bound = Annotated[list[str] | None, _fit("Bound a parameter. Repeatable.", metavar="NAME=LOW:HIGH")]
 Split = Annotated[bool | None, _fit("Fit short-cracked and long-cracked sections apart.")]
@@ -50,26 +68,37 @@ Optimizer = Annotated[str, _fit("'nelder-mead', 'cma-es' or 'tpe'.")]
 MaxEvaluations = Annotated[int, _fit("The most evaluations for one fit.")]
 PoolSize = Annotated[int, _fit("Pristine particles to choose from.")]
 Particles = Annotated[int, _fit("Particles in one evaluation, each cut 27 times.")]
+WantedWidth = Annotated[
+    str, _fit("Count the further images that intervals of ± this take.", metavar="SHARE")
+]
 
 
 def command(
     sections: Sections,
     out: Annotated[Path, Option(help="The folder for the run. Repeat the command to resume.")],
-    grain_size: GrainSize = "0.7um",
-    grain_spread: GrainSpread = 0.25,
-    roughness: Roughness = 0.06,
+    grain_size: GrainSize = None,
+    grain_spread: GrainSpread = None,
+    grain_elongation: GrainElongation = None,
+    grain_map: GrainMap = None,
+    grain_map_pixel_size: GrainMapPixelSize = None,
+    c_axes: CAxes = "random",
+    roughness: Roughness = None,
     surface: Surface = "smooth",
     sizes: Sizes = None,
     lognormal: Lognormal = None,
     reference_diameter: ReferenceDiameter = None,
+    with_parts: WithParts = None,
+    without_parts: WithoutParts = None,
     core_preference: CorePreference = False,
+    calendering: Calendering = "vertical",
     fix: Fix = None,
     bound: Bound = None,
     split: Split = None,
     optimizer: Optimizer = "nelder-mead",
     max_evaluations: MaxEvaluations = 560,
-    pool_size: PoolSize = 100,
+    pool_size: PoolSize = 48,
     particles: Particles = 32,
+    wanted_width: WantedWidth = "5%",
     seed: options.Seed = 0,
     method: options.Method = "default",
     workers: options.Workers = None,
@@ -77,7 +106,7 @@ def command(
     settings: options.Settings = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit the 3D crack model to prepared sections."""
+    """Fit the 3D particle model to prepared sections."""
     given = dict(locals())
     from dcrack.steps.calibrate import calibrate
 
@@ -117,7 +146,10 @@ def _items(text: str) -> list[str]:
 
 
 def _number(name: str, text: str, given: str, example: str) -> float:
-    if name == "theta_Gamma" and re.search(r"m\s*$", text):
+    from dcrack.model.particle_model import DEFECTS, ParticleModel
+
+    declared = ParticleModel(defects=[kind() for kind in DEFECTS]).declared()
+    if name in declared and declared[name].unit == "µm" and re.search(r"m\s*$", text):
         return parse_length(text, name)
     try:
         return float(text)
@@ -127,27 +159,55 @@ def _number(name: str, text: str, given: str, example: str) -> float:
 
 def describe(result: "Calibration") -> list[str | Table]:
     """The result, for people."""
-    parts: list[str | Table] = []
-    if uncertainty := result.uncertainty:
-        interval = f"{uncertainty['level']:.0%} interval"
-        units = {"crack_area_per_volume": " (1/µm)", "crack_width": " (µm)"}
-        quantities = [
-            (name + units.get(name, ""), each["value"], f"{each['low']:.3g} to {each['high']:.3g}")
-            for name, each in uncertainty["quantities"].items()
-        ]
-        parameters = [
-            (name, each["value"], *_range_and_remark(each))
-            for name, each in uncertainty["parameters"].items()
-        ]
-        diameter = format_length(uncertainty["reference_diameter"])
-        parts += [table([f"Particles of {diameter}", "mean", interval], quantities), ""]
-        parts.append(table(["Parameter", "value", interval, ""], parameters))
+    from dcrack.reporting.advice import sensitivity_table
+
+    parts: list[str | Table] = [*describe_parts(result)]
+    if result.uncertainty and (intervals := result.uncertainty["parameters"]):
+        rows = [(name, each["value"], *_range_and_remark(each)) for name, each in intervals.items()]
+        level = f"{result.uncertainty['level']:.0%} interval"
+        parts.append(table(["Parameter", "value", level, ""], rows))
     else:
         columns = result.populations
-        rows = [(name, *(each[name] for each in columns.values())) for name in result.parameters]
-        parts.append(table(["Parameter", *columns], rows))
+        values = [
+            (name, *(each.get(name, 0) for each in columns.values())) for name in result.parameters
+        ]
+        parts.append(table(["Parameter", *columns], values))
+    if result.sensitivity:
+        parts += ["", table(*sensitivity_table(result.sensitivity))]
     summary = f"Loss {result.loss:.3g} after {result.evaluations} evaluations."
-    return [*parts, "", f"{summary} Wrote {result.model}"]
+    return [*parts, "", *describe_answers(result), f"{summary} Wrote {result.model}"]
+
+
+def describe_answers(result: "Calibration", **columns: dict[str, str]) -> list[str | Table]:
+    """What needs no model comes first. `columns` are set beside the fitted values."""
+    from dcrack.intervals import LEVEL
+    from dcrack.reporting.advice import assumption_sentences, images_sentence
+    from dcrack.reporting.quantities import QUANTITIES
+
+    def tabled(title: str, kind: str, **others: dict[str, str]) -> Table:
+        rows = [
+            (
+                QUANTITIES[name].label,
+                QUANTITIES[name].number(each["value"]),
+                QUANTITIES[name].interval(each["low"], each["high"]),
+                *(column.get(name, "") for column in others.values()),
+                each["standing"],
+            )
+            for name, each in result.answers[kind].items()
+        ]
+        return table([title, "value", f"{LEVEL:.0%} interval", *others, "standing"], rows)
+
+    parts: list[str | Table] = [tabled("In the sections", "measured"), ""]
+    if result.uncertainty:
+        diameter = format_length(result.uncertainty["reference_diameter"])
+        parts += [tabled(f"Particles of {diameter}", "fitted", **columns), ""]
+    return [*parts, *assumption_sentences(result.answers), images_sentence(result.answers)]
+
+
+def describe_parts(result: "Calibration") -> list[str | Table]:
+    rows = [(name, "on" if p["on"] else "off", p["reason"]) for name, p in result.parts.items()]
+    rows.sort(key=lambda row: row[1] == "off")
+    return [table(["Part", "", "why"], rows), ""] if rows else []
 
 
 def _range_and_remark(interval: dict[str, Any]) -> tuple[str, str]:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def command(
     runs: Annotated[
         list[Path],
-        Argument(metavar="RUN RUN...", help="Calibrations, each of its own sample."),
+        Argument(metavar="RUN RUN...", help="Calibrations, or stores of sections."),
     ],
     out: Annotated[
         str | None, Option(help="A folder for the figure and for the table as JSON.")
@@ -49,19 +49,36 @@ def command(
 
 
 def describe(result: "Contrast") -> list[str | Table]:
+    from dcrack.calibration.answers import MEASURED, standing
     from dcrack.reporting.quantities import QUANTITIES
 
-    first = next(iter(result.samples))
+    first = next(iter(result.measured))
+    tables = [("In the sections", result.measured, result.measured_differences)]
+    if diameter := result.reference_diameter:
+        tables.append(
+            (f"Particles of {format_length(diameter)}", result.samples, result.differences)
+        )
     parts: list[str | Table] = []
-    for other, differences in result.differences.items():
-        rows = []
-        for name, each in differences.items():
-            quantity, change = QUANTITIES[name], each.difference
-            values = (quantity.number(result.samples[run][name].value) for run in (first, other))
-            value, low, high = (f"{end * quantity.factor:+.3g}" for end in vars(change).values())
-            mark = " *" if each.distinct else ""
-            rows.append((quantity.label, *values, value, f"{low} to {high}{mark}"))
-        title = f"Particles of {format_length(result.reference_diameter)}"
-        header = [title, first, other, "difference", f"{result.level:.0%} interval"]
-        parts += [table(header, rows), ""]
-    return [*parts, "* The interval leaves out zero."]
+    for title, samples, all_differences in tables:
+        for other, differences in all_differences.items():
+            rows = []
+            for name, each in differences.items():
+                quantity, change, label = QUANTITIES[name], each.difference, MEASURED
+                if samples is result.samples:
+                    ours, theirs = (result.standings[run][name] for run in (first, other))
+                    label = standing(ours["assumptions"] + theirs["assumptions"])
+                values = (quantity.number(samples[run][name].value) for run in (first, other))
+                value, low, high = (
+                    f"{end * quantity.factor:+.3g}" for end in vars(change).values()
+                )
+                mark = " *" if each.distinct else ""
+                rows.append((quantity.label, *values, value, f"{low} to {high}{mark}", label))
+            header = [title, first, other, "difference", f"{result.level:.0%} interval", "standing"]
+            parts += [table(header, rows), ""]
+    assumed = (
+        f"{run} rests on the assumption that {text}."
+        for run, labels in result.standings.items()
+        for each in labels.values()
+        for text in each["assumptions"]
+    )
+    return [*parts, "* The interval leaves out zero.", *dict.fromkeys(assumed)]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from dcrack.cli import options
+from dcrack.cli.calibrate import WantedWidth
 from dcrack.cli.output import show
 from dcrack.cli.validate import Run
 
@@ -17,16 +18,24 @@ def command(
     library: Annotated[
         str | None, Option(help="An analyzed library of this model; RUN/library.zarr by default.")
     ] = None,
+    wanted_width: WantedWidth = "5%",
     workers: options.Workers = None,
     cluster: options.Cluster = None,
     as_json: options.Json = False,
     settings: options.Settings = None,
 ) -> None:
     """Write one HTML page that shows a run, and its figures as files. Validates if need be."""
+    from dcrack.reporting.advice import assumption_sentences, images_sentence
     from dcrack.steps.report import report
 
-    result = report(run, library=library, workers=workers, cluster=cluster)
-    lines = [f"Wrote {result.page}, and its figures in {result.figures[0].parent}."]
+    result = report(
+        run, library=library, wanted_width=wanted_width, workers=workers, cluster=cluster
+    )
+    lines = [
+        *assumption_sentences(result.answers),
+        images_sentence(result.answers),
+        f"Wrote {result.page}, and its figures in {result.figures[0].parent}.",
+    ]
     if result.missing:
         lines.append(f"To add a library's distributions, run these in {result.page.parents[1]}:")
     show(summarize(result), as_json, *lines, *(f"  {command}" for command in result.missing))
@@ -38,4 +47,5 @@ def summarize(result: "Report") -> dict[str, Any]:
         "figures": [str(path) for path in result.figures],
         "verdict": result.verdict,
         "missing": result.missing,
+        "answers": result.answers,
     }

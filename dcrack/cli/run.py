@@ -86,7 +86,10 @@ def summarize(results: "Results") -> dict[str, Any]:
     found = results.sections.attrs
     keys = ("sections", *REASONS, "short", "long", "pixel_size_um", "mean_section_porosity")
     return {
-        **{key: found.get(key) for key in (*keys, "cut", "pooled_porosity", "material_shares")},
+        **{
+            key: found.get(key)
+            for key in (*keys, "cut", "pooled_porosity", "material_shares", "stereology")
+        },
         **vars(calibration),
         "model": str(calibration.model),
         "validation": results.validation.summary(),
@@ -97,25 +100,27 @@ def summarize(results: "Results") -> dict[str, Any]:
 
 
 def describe(results: "Results", truth: dict[str, float] | None = None) -> list[str | Table]:
+    from dcrack.calibration.answers import CONNECTED
+    from dcrack.reporting.quantities import QUANTITIES
     from dcrack.reporting.tables import library_facts, quantity_rows
-    from dcrack.units import format_length
 
-    uncertainty = results.calibration.uncertainty
-    rows = quantity_rows(uncertainty, results.analysis, truth)
-    columns = {"library": f"library of {results.analysis.sizes['particle']:,}"}
-    title = library_facts(results.analysis)
-    if truth:
-        columns = {"truth": "truth", **columns}
-    if uncertainty:
-        columns = {"value": "fit", "interval": f"{uncertainty['level']:.0%} interval", **columns}
-        title = f"Particles of {format_length(uncertainty['reference_diameter'])}"
-    cells = [(row.quantity.label, *(getattr(row, name) for name in columns)) for row in rows]
+    rows = quantity_rows(results.calibration.answers, results.analysis, None)
+    library = [
+        (r.quantity.label, r.library, r.library_error, r.standing) for r in rows if r.library
+    ]
+    header = [f"Library of {library_facts(results.analysis)}", "mean", "error", "standing"]
+    true = (
+        {"truth": {n: QUANTITIES[n].number(value) for n, value in truth.items()}} if truth else {}
+    )
     return [
         *prepare.describe(results.sections),
         "",
+        *calibrate.describe_parts(results.calibration),
         *validate.describe(results.validation),
         "",
-        table([title, *columns.values()], cells),
+        table(header, library),
+        f"What only the library gives rests on the assumption that {CONNECTED}.",
         "",
+        *calibrate.describe_answers(results.calibration, **true),
         f"Open {results.report.page}",
     ]

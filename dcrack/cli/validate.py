@@ -27,7 +27,7 @@ def command(
     as_json: options.Json = False,
     settings: options.Settings = None,
 ) -> None:
-    """Test a fitted model on six descriptors that the calibration never saw."""
+    """Test a fitted model on held-out descriptors, and with a classifier."""
     from dcrack.steps.validate import validate
 
     result = validate(run, count=count, seed=seed, method=method, workers=workers, cluster=cluster)
@@ -43,7 +43,7 @@ def describe(result: "Validation") -> list[str | Table]:
             *(f"{share:.1%}" for share in (each.distance, each.noise, each.noise_limit)),
             each.verdict,
         )
-        for name, each in result.descriptors.items()
+        for name, each in result.agreements.items()
     ]
     header = ["Descriptor", "measured", "simulated", "distance", "noise", "limit", "verdict"]
     counts = (
@@ -51,4 +51,13 @@ def describe(result: "Validation") -> list[str | Table]:
         f"simulated sections; {result.measured_left_out:,} and {result.simulated_left_out:,} had "
         "no match in size."
     )
-    return [table(header, rows), "", counts, result.sentence()]
+    lines = [counts]
+    if test := result.two_sample:
+        lines.append(
+            f"A random forest tells {test.pairs} measured sections from like virtual ones in "
+            f"{test.accuracy:.0%} of cases, where chance gives 50 ± {100 * test.noise:.0f}%: "
+            f"{test.verdict}."
+        )
+        if test.verdict != "pass":
+            lines.append(f"It goes most by: {', '.join(test.telltales)}.")
+    return [table(header, rows), "", *lines, f"{result.sentence()} {result.remedy}".strip()]

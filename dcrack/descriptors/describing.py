@@ -44,5 +44,7 @@ class PreparedOutlines(NamedTuple):
         descriptors = describe(cracks, self.outlines, self.binning, with_solid)
         if not with_totals:
             return Descriptions(descriptors, {})
-        totals = section_totals(cracks, self.bits, self.by_depth, descriptors, self.binning)
+        totals = section_totals(
+            cracks, self.bits, self.outlines, self.by_depth, descriptors, self.binning
+        )
         return Descriptions(descriptors, totals)

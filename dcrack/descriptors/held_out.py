@@ -1,4 +1,4 @@
-"""The six descriptors of a section that a calibration never sees, and validation compares."""
+"""The descriptors of a section that a validation compares."""
 
 import logging
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage, special
 from skimage.morphology import skeletonize
 
+from dcrack.descriptors.stereology import crossings
 from dcrack.model.phases import BACKGROUND, CRACK, SOLID
 
 ENTROPY_WINDOW = 15
@@ -36,6 +37,18 @@ class Section:
 
     def local_entropy(self) -> float:
         return mean_local_entropy(self.phases)
+
+    def void_positions(self) -> np.ndarray:
+        """For each void pixel, its squared distance from the centre over the squared radius."""
+        counts = [np.count_nonzero(self.phases, axis=axis) for axis in (1, 0)]
+        centre = [np.average(np.arange(len(each)), weights=each) for each in counts]
+        squares = np.sum((np.argwhere(self.phases == CRACK) - centre) ** 2, axis=1)
+        return np.round(squares / (counts[0].sum() / np.pi) * 25) / 25
+
+    def wall_directions(self) -> np.ndarray:
+        """For each pixel of a void's wall, from 0 where that runs level to 1 where upright."""
+        across, down = crossings(self.phases)
+        return np.round(across / (across + down) * 10).repeat(across + down) / 10
 
     @cached_property
     def skeleton(self) -> tuple[int, np.ndarray]:

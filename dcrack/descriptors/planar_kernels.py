@@ -91,22 +91,30 @@ def _root(parents: np.ndarray, run: int) -> int:
 
 
 @kernel
-def _crack_areas(runs: np.ndarray, count: int) -> np.ndarray:
-    """The pixel count of each 8-connected component."""
-    parents, areas = np.arange(count), np.zeros(count, np.int64)
+def join_runs(runs: np.ndarray, count: int) -> np.ndarray:
+    """For each run, the one that stands for its 8-connected component."""
+    parents = np.arange(count)
     above = 0
     for run in range(count):
         row, start, stop = runs[ROW, run], runs[START, run], runs[STOP, run]
-        areas[run] = stop - start
         while runs[ROW, above] < row - 1 or (runs[ROW, above] < row and runs[STOP, above] < start):
             above += 1
         other, own = above, run
         while runs[ROW, other] < row and runs[START, other] <= stop:
             root = _root(parents, other)
-            if root != own:
-                parents[own], areas[root], areas[own] = root, areas[root] + areas[own], 0
-                own = root
+            parents[own], own = root, root
             other += 1
+    for run in range(count):
+        parents[run] = _root(parents, run)
+    return parents
+
+
+@kernel
+def _crack_areas(runs: np.ndarray, count: int) -> np.ndarray:
+    """The pixel count of each component."""
+    owners, areas = join_runs(runs, count), np.zeros(count, np.int64)
+    for run in range(count):
+        areas[owners[run]] += runs[STOP, run] - runs[START, run]
     found = 0
     for run in range(count):
         areas[found] = areas[run]

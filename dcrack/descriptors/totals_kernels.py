@@ -7,7 +7,7 @@ from dcrack.model.bits_kernels import LAST, ONE, words_per_row
 
 
 @inline
-def _ones(word: np.uint64) -> int:
+def ones(word: np.uint64) -> int:
     # The compiler knows this loop, and makes one instruction of it.
     count = 0
     while word:
@@ -34,9 +34,9 @@ def _count_edges(image: np.ndarray, inside: np.ndarray, stride: int, counts: np.
         left_inside = inside[index] << ONE | inside[before] >> LAST
         right_inside = inside[index] >> ONE | inside[after] << LAST
         for solid in (left ^ left_inside, right ^ right_inside, up ^ up_inside, down ^ down_inside):
-            counts[0] += _ones(word & solid)
-        counts[1] += _ones(word & ~(left | right)) + _ones(word & ~(up | down))
-        counts[2] += _ones(word & left & right & up & down)
+            counts[0] += ones(word & solid)
+        counts[1] += ones(word & ~(left | right)) + ones(word & ~(up | down))
+        counts[2] += ones(word & left & right & up & down)
 
 
 @kernel
@@ -61,6 +61,6 @@ def count_shapes(cracks: BitStack, outlines: np.ndarray, steps: np.ndarray) -> n
                 if steps[column] == step:
                     covered = 0
                     for word in range(len(grown)):
-                        covered += _ones(grown[word])
+                        covered += ones(grown[word])
                     counts[index, 3 + column] = covered
     return counts

@@ -13,7 +13,7 @@ from dcrack.images.separation import SURE, Parts, separate, with_rubble
 from dcrack.images.truncation import Completion, complete
 from dcrack.model.phases import CRACK, SOLID
 
-_LEAST_CONVEXITY = 0.82
+LEAST_CONVEXITY = 0.82
 """Of a traced outline. A less convex one is a fragment or a cluster of particles."""
 
 
@@ -69,7 +69,7 @@ def find_particles(image: Segmentation, pixel_size: float, smallest: float) -> I
     outlines = Outlines.of(parts, solid, cracks, pixel_size)
     for label, box in label_boxes(outlines.labels):
         outline, cost = outlines.outline(label, box), parts.costs[label]
-        is_ragged = cost > 0 and convexity(outline) < _LEAST_CONVEXITY
+        is_ragged = cost > 0 and convexity(outline) < LEAST_CONVEXITY
         padded, unseen = np.pad(outline, 1), _unseen_around(box, solid.shape, image.outside)
         is_truncated = _is_truncated(padded, unseen, outline.shape == solid.shape)
         yield Particle(

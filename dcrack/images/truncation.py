@@ -40,6 +40,7 @@ class Framing:
 
     def apply(self, outline: np.ndarray, pixel_size: float, rng: np.random.Generator) -> np.ndarray:
         """Give a simulated outline the fate of a measured one of about its size."""
+        outline = main_piece(outline)
         radius = np.sqrt(np.count_nonzero(outline) / np.pi)
         diameter = 2 * radius * pixel_size
         if radius == 0 or diameter < self.smallest:
@@ -50,6 +51,12 @@ class Framing:
         rows, columns = np.ogrid[: len(outline), : outline.shape[1]]
         rows, columns = rows - row, columns - column
         return outline * ((-top < rows) & (rows < bottom) & (-left < columns) & (columns < right))
+
+
+def main_piece(section: np.ndarray) -> np.ndarray:
+    """Without the bumps that a plane cuts apart from the rest, which an image shows as rubble."""
+    pieces, count = ndimage.label(section, np.ones((3, 3)))
+    return section * (pieces == np.bincount(pieces[pieces > 0]).argmax()) if count > 1 else section
 
 
 def complete(outline: np.ndarray, unseen: np.ndarray) -> Completion | None:

@@ -5,7 +5,7 @@ This is the extended crack network model of Rieder et al. (arXiv:2410.12020), se
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -26,10 +26,26 @@ AREA_PER_GRAIN = 3.5
 _FAMILIES = (("c_W1", "k_W1", "c_P1"), ("c_W2", "k_W2", "c_P2"))
 _TYPICAL_SHARE = 0.03
 """Of all facets, the share that one family cracks."""
+_FACET_AREA = AREA_PER_GRAIN * ball_volume(1) / FACETS_PER_GRAIN
+"""Over the squared grain size."""
+_USUAL_AREA = 3.0
+"""In µm². A crack of this size keeps its width, whatever `width_growth` is."""
 _SIZE, _COUNT = "facets / (µm³)^(1 - c_dim)", "cracks / (µm³)^c_dim"
+_NOTCH_DEPTH = 0.1
+"""In µm. The chance that a notch starts at a facet falls by 1/e over this depth."""
+_NOTCH_FACETS, _NOTCH_SHAPE = 1.5, 3.0
 
 
-# fmt: off
+class Network(NamedTuple):
+    """One entry for each crack."""
+
+    starts: np.ndarray
+    sizes: np.ndarray
+    """In facets."""
+    widths: np.ndarray
+    is_continuous: np.ndarray
+
+
 @dataclass(frozen=True)
 class Cracks(Defect):
     """Two families of cracks that share their widths.
@@ -41,6 +57,18 @@ class Cracks(Defect):
     A fit searches what c_dim hardly moves, in one reference particle: the cracked share of its
     facets, the ratio of the families' facets, their mean sizes, and the mean width.
     """
+
+    # fmt: off
+    optional: ClassVar = {
+        "core": "cracks that start at the core or the surface",
+        "direction": "cracks along or across the calendering direction",
+        "radial": "radial or concentric cracks",
+        "misorientation": "cracks that turn toward boundaries of high misorientation",
+        "widths": "widths that vary along a crack, and with its size",
+        "continuous": "cracks without gaps, which part the grains along a plane",
+        "notches": "grain boundaries that gape at the surface",
+    }
+    on_request: ClassVar = {"misorientation": "sections do not show the crystal axes"}
 
     c_W1: float = parameter(
         0.2, "size of the cracks of family 1", _SIZE, bounds=(1e-9, 1e6),
@@ -77,7 +105,39 @@ class Cracks(Defect):
     )
     core_preference: float = parameter(
         0.0, "cracks start at the core (+) or the surface (−)", bounds=(-10, 30),
-        prior=(0, 6), part="core", off=0,
+        prior=(0, 4), part="core", off=0, slight=0.6,
+    )
+    direction_preference: float = parameter(
+        0.0, "cracks run along y (+) or across it (−)", bounds=(-30, 30),
+        prior=(0, 2.5), part="direction", off=0, slight=0.12,
+    )
+    radial_preference: float = parameter(
+        0.0, "cracks are radial (+) or concentric (−)", bounds=(-30, 30),
+        prior=(0, 3), part="radial", off=0, slight=0.3,
+    )
+    misorientation_preference: float = parameter(
+        0.0, "cracks prefer boundaries between unlike c axes", bounds=(0, 30),
+        prior=(0, 4), part="misorientation", off=0, slight=1.5,
+    )
+    width_variation: float = parameter(
+        0.0, "spread of the log width between the facets of a crack", bounds=(0, 1),
+        scale="square", prior=(0.15, 0.2), part="widths", off=0, slight=0.15,
+    )
+    width_growth: float = parameter(
+        0.0, "the width grows with a crack's size to this power", bounds=(-0.5, 0.7),
+        prior=(0, 0.15), part="widths", off=0, slight=0.04,
+    )
+    continuous_share: float = parameter(
+        0.0, "share of the cracks that are continuous", bounds=(0, 1),
+        prior=(0.1, 0.5), part="continuous", off=0, slight=0.15,
+    )
+    notch_density: float = parameter(
+        0.0, "notches per area of the surface", "1/µm²", bounds=(0, 20),
+        prior=(0, 0.7), part="notches", off=0, slight=0.05,
+    )
+    notch_width: float = parameter(
+        0.1, "their mean width", "µm", bounds=(0.005, 1), search=(0.04, 0.4), prior=(0.1, 0.5),
+        part="notches",
     )
     # fmt: on
     normal_rule: str = "running_mean"
@@ -87,24 +147,39 @@ class Cracks(Defect):
         check_choice("normal rule", self.normal_rule, NORMAL_RULES)
 
     def sample(self, host: Host, lot: Lot) -> Sheets:
-        return self.grow(host.facets, *self.network(host, lot))
+        weakness = self.weakness(host.facets)
+        return self.grow(host.facets, weakness, self.network(host, weakness, lot), lot)
+
+    def weakness(self, facets: Facets) -> np.ndarray:
+        """The log weight of each facet as a start, up to 0. Empty where all are alike."""
+        terms = (
+            (-self.direction_preference, lambda: facets.normals[:, 1] ** 2),
+            (-self.radial_preference, lambda: facets.facing),
+            (self.misorientation_preference, lambda: facets.mismatches),
+        )
+        used = [weight * values() for weight, values in terms if weight]
+        if not used or not len(facets.normals):
+            return np.empty(0)
+        total = np.sum(used, axis=0)
+        return total - total.max()
 
     def own_lot(self, lot: Lot) -> Lot:
         return lot
 
-    def network(self, host: Host, lot: Lot) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The start facet, number of facets and width of each crack of both families.
+    def network(self, host: Host, weakness: np.ndarray, lot: Lot) -> Network:
+        """The cracks of both families, and then the notches.
 
         Every crack has random numbers of its own. A small change of the parameters therefore adds
         or drops a few cracks and resizes the others, and keeps them in place.
         """
-        counts, sizes = host.volume**self.c_dim, host.volume ** (1 - self.c_dim)
+        counts, sizes = lot.damage * host.volume**self.c_dim, host.volume ** (1 - self.c_dim)
         families = [
             [self.c_P1 * counts, self.c_W1 * sizes, self.k_W1],
             [self.c_P2 * counts, self.c_W2 * sizes, self.k_W2],
         ]
-        return cracks_kernels.sample_network(
-            host.facets.relative_radii,
+        starts, facets, widths, kinds = cracks_kernels.sample_network(
+            host.facets,
+            weakness,
             np.array(families),
             float(self.k_Gamma),
             float(self.theta_Gamma),
@@ -112,22 +187,49 @@ class Cracks(Defect):
             lot.key,
             lot.rank,
         )
+        areas = np.maximum(facets, 1) * host.grain_size**2 * _FACET_AREA
+        widths *= (areas / _USUAL_AREA) ** self.width_growth
+        network = Network(starts, facets, widths, kinds < self.continuous_share)
+        if not self.notch_density:
+            return network
+        return Network(*map(np.append, network, self._notches(host, lot)))
 
-    def grow(
-        self, facets: Facets, starts: np.ndarray, sizes: np.ndarray, widths: np.ndarray
-    ) -> Sheets:
+    def _notches(self, host: Host, lot: Lot) -> Network:
+        family = [self.notch_density * math.pi * host.diameter**2, _NOTCH_FACETS, 2.0]
+        starts, facets, widths, kinds = cracks_kernels.sample_network(
+            host.facets,
+            np.empty(0),
+            np.array([family]),
+            _NOTCH_SHAPE,
+            self.notch_width / _NOTCH_SHAPE,
+            -host.diameter / 4 / _NOTCH_DEPTH,
+            ~lot.key,
+            lot.rank,
+        )
+        return Network(starts, facets, widths, kinds < 0)
+
+    def grow(self, facets: Facets, weakness: np.ndarray, network: Network, lot: Lot) -> Sheets:
         """Overlay single cracks. A facet that cracks twice keeps the larger width."""
         as_printed = self.normal_rule == "paper"
-        cracked, widest = cracks_kernels.grow(facets, starts, sizes, widths, as_printed)
+        cracked, widest = cracks_kernels.grow(facets, weakness, tuple(network), as_printed)
+        if self.width_variation:
+            key = lot.generator().integers(2**64, dtype=np.uint64)
+            cracks_kernels.vary_widths(cracked, widest, float(self.width_variation), key)
         return Sheets(*cracks_kernels.gather(facets, cracked), widest)
 
     def decode(self, point: Coordinates) -> None:
-        point.scaled("core_preference")
+        for name, declared in self.declared().items():
+            if declared.part:
+                point.scaled(name)
         point.scaled("theta_Gamma", 1 / point.scaled("k_Gamma"))
         volume, grain_size = point.reference
+        # Sizes and amounts stand for areas, which take more facets where the grains are finer.
+        finer = (grain_size / point.values["grain_size"]) ** 2
         counts, sizes = volume ** point.scaled("c_dim"), []
         for size, shape, _ in _FAMILIES:
-            sizes.append(point.scaled(size, counts / volume / weibull_mean(point.scaled(shape))))
+            sizes.append(
+                point.scaled(size, finer * counts / volume / weibull_mean(point.scaled(shape)))
+            )
 
         # Facets per unit of c_P. With one count fixed, the other axis moves its family alone.
         facets = FACETS_PER_GRAIN * (volume / ball_volume(grain_size))

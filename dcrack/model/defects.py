@@ -1,8 +1,9 @@
 """What a kind of defect is given, and what it has to give."""
 
+import math
 import zlib
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,17 @@ class Host(NamedTuple):
 
     volume: float
     facets: Facets
+    grain_size: float
 
     @property
     def diameter(self) -> float:
         """Volume-equivalent."""
         return float(np.cbrt(6 / np.pi * self.volume))
+
+    def with_grain_size(self, grain_size: float) -> "Host":
+        """The same particle with coarser grains."""
+        scale = self.facets.scale * grain_size / self.grain_size
+        return Host(self.volume, self.facets._replace(scale=scale), grain_size)
 
 
 class Lot(NamedTuple):
@@ -29,6 +36,14 @@ class Lot(NamedTuple):
     key: np.uint64
     rank: int = 0
     """Particles that share a key differ in this, and then spread evenly over what is random."""
+    place: float = 0.5
+    """Where the particle stands among all, from the least damaged at 0 to the most at 1."""
+    damage: float = 1.0
+    """What the model makes of that place: a factor on the amount of cracks."""
+
+    @classmethod
+    def ranked(cls, key: np.uint64, rank: int) -> "Lot":
+        return cls(key, rank, float((int(key) / 2**64 + rank * math.sqrt(3)) % 1))
 
     def generator(self) -> np.random.Generator:
         return np.random.default_rng([int(self.key), self.rank])
@@ -38,12 +53,16 @@ class Lot(NamedTuple):
 class Defect(Part):
     """The base of every kind of crack or pore. A subclass is a frozen dataclass with `sample`."""
 
-    kinds: ClassVar[dict[str, type["Defect"]]] = {}
-    """All subclasses by name, so that a model.json can name one and needs to hold no code."""
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        cls.kinds[cls.__name__] = cls
+    @classmethod
+    def named(cls, name: str) -> "type[Defect] | None":
+        """The latest subclass of this name, so that a model.json needs to hold no code."""
+        for kind in reversed(cls.__subclasses__()):
+            # Unpickling a class that a notebook defined leaves an empty twin of it behind.
+            if kind.__name__ == name and "__dataclass_fields__" in vars(kind):
+                return kind
+            if found := kind.named(name):
+                return found
+        return None
 
     def sample(self, host: Host, lot: Lot) -> Sheets | Balls:
         """The defects of one particle. What reaches beyond its surface is cut off."""

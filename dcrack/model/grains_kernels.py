@@ -1,9 +1,14 @@
+import math
+
 import numpy as np
 
 from dcrack.jit import kernel
+from dcrack.model.bumps_kernels import gradient_noise
 from dcrack.model.streams import subkey, uniform
 
 MOST_TRIES = 200
+_WAVE, _WAVE_HEIGHT = 6.0, 0.4
+"""Of the layers of radial grains, in units of their spacing."""
 
 
 @kernel
@@ -42,3 +47,16 @@ def place_balls(extent: np.ndarray, radii: np.ndarray, key: np.uint64) -> np.nda
         older[ball] = newest_in_cell[home[0], home[1], home[2]]
         newest_in_cell[home[0], home[1], home[2]] = ball
     return centres
+
+
+@kernel
+def toward_layers(seeds: np.ndarray, spacing: float, strength: float, key: np.uint64) -> None:
+    """Move each seed along the radius, by the share `strength` of its way to the nearest layer."""
+    for seed in seeds:
+        z, y, x = seed[0] / spacing, seed[1] / spacing, seed[2] / spacing
+        radius = math.sqrt(z * z + y * y + x * x)
+        wave = _WAVE_HEIGHT * gradient_noise(
+            key, z / _WAVE + 99.3, y / _WAVE + 99.3, x / _WAVE + 99.3
+        )
+        layer = max(math.floor(radius + wave) + 0.5 - wave, 0.3)
+        seed *= 1 + strength * (layer / radius - 1)

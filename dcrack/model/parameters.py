@@ -29,6 +29,7 @@ class Parameter:
     axis: str | None
     part: str | None
     off: float | None
+    slight: float
 
     def check(self, name: str, value: float) -> None:
         low, high = self.bounds
@@ -40,7 +41,7 @@ class Parameter:
 
     def to_axis(self, value: float) -> float:
         if self.scale == "log":
-            return math.log(value) if value else 0.0
+            return math.log(max(value, 1e-12))
         return value**2 if self.scale == "square" else value
 
     def from_axis(self, coordinate: float) -> float:
@@ -61,6 +62,7 @@ def parameter(
     axis: str | None = None,
     part: str | None = None,
     off: float | None = None,
+    slight: float = 0.0,
 ) -> Any:
     """Declare a field of a part as a parameter.
 
@@ -76,7 +78,9 @@ def parameter(
             part was given, and a factor of e or a quarter of the range.
         axis: The name of the coordinate, where the part's `decode` searches another quantity.
         part: The optional part of the model that it belongs to.
-        off: The value at which it switches that part off.
+        off: The value at which it switches that part off. A part without such a parameter is an
+            assumption, which a fit replaces where the sections determine it.
+        slight: So near to `off`, it makes no difference that matters.
 
     Returns:
         A dataclass field.
@@ -93,7 +97,9 @@ def parameter(
         )
     prior = prior or (None, 1.0 if scale == "log" else (span[1] - span[0]) / 4)
     searched = span if search else None
-    declared = Parameter(default, meaning, unit, bounds, searched, scale, prior, axis, part, off)
+    declared = Parameter(
+        default, meaning, unit, bounds, searched, scale, prior, axis, part, off, slight
+    )
     return field(default=default, metadata={"parameter": declared})
 
 
@@ -109,6 +115,7 @@ class Stereology(NamedTuple):
 
     porosity: float
     crack_area_per_volume: float
+    round_porosity: float
 
 
 @dataclass
@@ -145,6 +152,8 @@ class Part:
 
     optional: ClassVar[Mapping[str, str]] = {}
     """What each optional part that its parameters name adds to the model."""
+    on_request: ClassVar[Mapping[str, str]] = {}
+    """Those that a fit never chooses by itself, with the reason."""
 
     def __post_init__(self) -> None:
         for name, declared in self.declared().items():
@@ -156,6 +165,13 @@ class Part:
 
     def values(self) -> dict[str, float]:
         return {name: float(getattr(self, name)) for name in self.declared()}
+
+    def parts_on(self) -> set[str]:
+        """The optional parts that its parameters switch on."""
+        declared = self.declared().items()
+        return {
+            p.part for name, p in declared if p.part and p.off not in (None, getattr(self, name))
+        }
 
     def with_values(self, values: Mapping[str, float]) -> Self:
         """A copy with those of the `values` that are its own."""

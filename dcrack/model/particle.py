@@ -10,7 +10,7 @@ from dcrack.model.bits import phase_image
 from dcrack.model.phases import CRACK
 from dcrack.model.planes import Grid
 from dcrack.model.pristine import Pristine
-from dcrack.model.shell import Shell
+from dcrack.model.shell import NO_BUMPS, Shell
 from dcrack.model.slices import Slices, slice_particle
 from dcrack.model.voids import Balls, Sheets, Voids
 from dcrack.units import Length, parse_length
@@ -46,6 +46,11 @@ class Particle:
         area = self.cracks.areas.sum()
         return float(np.sum(self.cracks.areas * self.cracks.widths) / area) if area else 0.0
 
+    @property
+    def orientations(self) -> np.ndarray:
+        """For each seed's grain, rows of its a, b* and c axes in z, y and x."""
+        return self.pristine.orientations
+
     def grid(self, voxel_size: float) -> Grid:
         return Grid.around(self.pristine.bounds, voxel_size)
 
@@ -80,28 +85,33 @@ class Particle:
         labels *= phases > 0
         return labels
 
-    def sections(self, shares: np.ndarray, pixel_size: float) -> list[np.ndarray]:
+    def sections(
+        self, shares: np.ndarray, pixel_size: float, upright: bool = False
+    ) -> list[np.ndarray]:
         """Phase images at `shares` of the extent along each axis. A cap can come out empty."""
-        slices = slice_particle(self.pristine, shares, pixel_size)
+        slices = slice_particle(self.pristine, shares, pixel_size, upright=upright)
         cracks = self.voids.rasterize(slices)
         return [phase_image(slices.outlines, cracks, index) for index in range(shares.size)]
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        """All of the geometry but the kind of surface."""
+        """All of the geometry but the kinds of surface and of c axes."""
         return {
             "shell": self.pristine.shell.coefficients,
+            "bumps": self.pristine.shell.bumps,
             "seeds": self.pristine.seeds.astype(np.float32),
             "seed_radii": self.pristine.radii.astype(np.float32),
             **self.voids.to_arrays(),
         }
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray], surface: str) -> "Particle":
+    def from_arrays(
+        cls, arrays: Mapping[str, np.ndarray], surface: str, c_axes: str = "random"
+    ) -> "Particle":
         def floats(name: str) -> np.ndarray:
             return np.array(arrays[name], dtype=float, order="C")
 
-        shell = Shell(floats("shell"))
+        shell = Shell(floats("shell"), floats("bumps") if "bumps" in arrays else NO_BUMPS)
         return cls(
-            Pristine(shell, floats("seeds"), floats("seed_radii"), surface),
+            Pristine(shell, floats("seeds"), floats("seed_radii"), surface, c_axes),
             Voids.from_arrays(arrays),
         )

@@ -9,10 +9,12 @@ import numpy as np
 
 from dcrack.errors import DcrackError
 from dcrack.model.cracks import Cracks
+from dcrack.model.damage import Damage
 from dcrack.model.defects import Defect, Host, Lot
 from dcrack.model.grains import Grains
 from dcrack.model.parameters import Limits, Parameter, Part
 from dcrack.model.particle import Particle
+from dcrack.model.pores import Pores
 from dcrack.model.pristine import Pristine
 from dcrack.model.shape import Shape
 from dcrack.model.sizes import SizeDistribution
@@ -21,7 +23,7 @@ from dcrack.model.voids import Balls, Sheets, Voids
 from dcrack.units import Length, parse_length
 
 VOXEL_SIZE = 0.036
-DEFECTS: tuple[type[Defect], ...] = (Cracks,)
+DEFECTS: tuple[type[Defect], ...] = (Cracks, Pores)
 """The kinds of defect that a calibration considers by itself."""
 
 
@@ -41,6 +43,7 @@ class ParticleModel:
         shape: The outer shape of a secondary particle.
         grains: The primary particles that fill it.
         defects: Its kinds of cracks and pores, from `dcrack.parts` or of your own.
+        damage: How much more cracked some particles are than others.
         sizes: The distribution of diameters.
         voxel_size: The default for libraries, in µm.
 
@@ -52,6 +55,7 @@ class ParticleModel:
     shape: Shape = field(default_factory=Shape)
     grains: Grains = field(default_factory=Grains)
     defects: Sequence[Defect] = ()
+    damage: Damage = field(default_factory=Damage)
     sizes: SizeDistribution = field(default_factory=SizeDistribution)
     voxel_size: float = VOXEL_SIZE
 
@@ -70,7 +74,7 @@ class ParticleModel:
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        return self.shape, self.grains, *self.defects
+        return self.shape, self.grains, *self.defects, self.damage
 
     @property
     def populations(self) -> tuple[Population, ...]:
@@ -81,6 +85,22 @@ class ParticleModel:
 
     def values(self) -> dict[str, float]:
         return {name: value for part in self.parts for name, value in part.values().items()}
+
+    def optional(self) -> dict[str, str]:
+        return {name: adds for part in self.parts for name, adds in part.optional.items()}
+
+    def parts_on(self) -> set[str]:
+        members = (part for each in self.populations for part in each.model.parts)
+        return {name for part in members for name in part.parts_on()}
+
+    def without_idle_defects(self) -> Self:
+        """Drop the defects that consist of an optional part which is off."""
+        used = [
+            d
+            for d in self.defects
+            if d.parts_on() or not all(p.part for p in d.declared().values()) or not d.declared()
+        ]
+        return replace(self, defects=used)
 
     def with_values(self, values: Mapping[str, float]) -> Self:
         return self._with_parts(part.with_values(values) for part in self.parts)
@@ -116,23 +136,31 @@ class ParticleModel:
         """Particle number `index`, which depends on nothing but the arguments."""
         source = stream(seed, purpose, index)
         diameter = diameter or self.diameter(seed, index, purpose)
-        return self.damaged(self.pristine(diameter, substream(source, 1)), substream(source, 2))
+        # Any run of particles covers the range of damage evenly, which steadies a mean over them.
+        place = Lot.ranked(kernel_key(stream(seed, purpose, 0, 4)), index).place
+        pristine = self.pristine(diameter, substream(source, 1))
+        return self.damaged(pristine, substream(source, 2), place)
 
     def pristine(self, diameter: float, source: np.random.SeedSequence) -> Pristine:
         self.grains.check_diameter(diameter)
         rng = np.random.default_rng(source)
         shell = self.shape.sample(diameter, rng)
         layers = 1.25 if self.shape.surface == "smooth" else 2.0
-        return Pristine(shell, *self.grains.sample(shell, layers, rng), self.shape.surface)
+        seeds, radii = self.grains.sample(shell, layers, rng)
+        return Pristine(shell, seeds, radii, self.shape.surface, self.grains.c_axes)
 
-    def damaged(self, pristine: Pristine, source: np.random.SeedSequence) -> Particle:
+    def damaged(
+        self, pristine: Pristine, source: np.random.SeedSequence, place: float | None = None
+    ) -> Particle:
         thresholds = np.cumsum([population.share for population in self.populations])[:-1]
-        place = np.random.default_rng(substream(source, 0)).random()
-        model = self.populations[np.searchsorted(thresholds, place)].model
-        return Particle(pristine, model.voids(pristine.host, Lot(kernel_key(source))))
+        membership, own_place = np.random.default_rng(substream(source, 0)).random(2)
+        model = self.populations[np.searchsorted(thresholds, membership)].model
+        lot = Lot(kernel_key(source), place=own_place if place is None else place)
+        return Particle(pristine, model.voids(pristine.host(self.grains.grain_size), lot))
 
     def voids(self, host: Host, lot: Lot) -> Voids:
         """The cracks and pores of one particle, in a calibration, a validation or a library."""
+        lot = lot._replace(damage=self.damage.of(host.diameter, lot.place))
         sampled = [defect.sample(host, defect.own_lot(lot)) for defect in self.defects]
         for defect, each in zip(self.defects, sampled, strict=True):
             if not isinstance(each, Sheets | Balls):
@@ -140,8 +168,8 @@ class ParticleModel:
         return Voids.of(sampled)
 
     def _with_parts(self, parts: Iterator[Part]) -> Self:
-        shape, grains, *defects = parts
-        return replace(self, shape=shape, grains=grains, defects=defects)  # type: ignore[arg-type]
+        shape, grains, *defects, damage = parts
+        return replace(self, shape=shape, grains=grains, defects=defects, damage=damage)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from dcrack.model.bits import BitStack
 from dcrack.model.defects import Host
 from dcrack.model.facets import Facets, facet_graph
+from dcrack.model.grains import crystal_orientations
 from dcrack.model.planes import Planes
 from dcrack.model.shell import Shell
 from dcrack.model.tessellation import Tessellation, tessellate
@@ -20,10 +21,14 @@ class Pristine:
     """With a margin outside the shell, so that the grains at the surface are like all others."""
     radii: np.ndarray
     surface: str
+    c_axes: str = "random"
 
-    @property
-    def host(self) -> Host:
-        return Host(self.volume, self.facets)
+    def host(self, grain_size: float) -> Host:
+        return Host(self.volume, self.facets, grain_size)
+
+    @cached_property
+    def orientations(self) -> np.ndarray:
+        return crystal_orientations(self.seeds, self.c_axes)
 
     @cached_property
     def tessellation(self) -> Tessellation:
@@ -39,7 +44,7 @@ class Pristine:
 
     @cached_property
     def facets(self) -> Facets:
-        return facet_graph(self.tessellation, self.shell, self.members)
+        return facet_graph(self.tessellation, self.shell, self.members, self.orientations[:, 2])
 
     @cached_property
     def volume(self) -> float:

@@ -1,19 +1,18 @@
 """The outer shell: a star-shaped body whose log radius is a Gaussian field on the sphere."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
 
 from dcrack.model import shell_kernels
 from dcrack.model.bits import BitStack
+from dcrack.model.bumps_kernels import HEIGHTS, TERMS
 from dcrack.model.planes import Planes
-from dcrack.model.shell_kernels import DEGREE
 from dcrack.model.sizes import ball_volume
 
-SPECTRUM_DECAY = 3.0
-"""Degree l carries a share of the field's variance that falls as l to this power."""
+NO_BUMPS = np.zeros(TERMS)
 
 
 @cache
@@ -29,22 +28,19 @@ def _directions(count: int = 3000) -> np.ndarray:
 class Shell:
     coefficients: np.ndarray
     """Of log radius in real spherical harmonics with mean square 1, at index l² + l + m."""
+    bumps: np.ndarray = field(default_factory=NO_BUMPS.copy)
+    """The key of their field, the radius that it is taken at, its cusps, and a height by scale."""
 
-    @classmethod
-    def random(cls, diameter: float, roughness: float, rng: np.random.Generator) -> "Shell":
-        """A shell with the volume of a ball of `diameter`; its log radius varies by `roughness`."""
-        degrees = np.sqrt(np.arange((DEGREE + 1) ** 2)).astype(int)
-        # Degree 0 sets the size, and degree 1 would only move the particle.
-        variance = (degrees >= 2) * np.maximum(degrees, 1.0) ** -SPECTRUM_DECAY / (2 * degrees + 1)
-        coefficients = (
-            roughness * np.sqrt(variance / variance.sum()) * rng.normal(size=len(degrees))
-        )
-        coefficients[0] = math.log(ball_volume(diameter) / cls(coefficients).volume) / 3
-        return cls(coefficients)
+    def with_diameter(self, diameter: float) -> "Shell":
+        coefficients = self.coefficients.copy()
+        coefficients[0] += math.log(ball_volume(diameter) / self.volume) / 3
+        return Shell(coefficients, self.bumps)
 
     def relative_radius(self, points: np.ndarray) -> np.ndarray:
         """0 at the centre, 1 on the surface and above 1 outside."""
-        return shell_kernels.relative_radii(self.coefficients, np.ascontiguousarray(points, float))
+        return shell_kernels.relative_radii(
+            self.coefficients, self.bumps, np.ascontiguousarray(points, float)
+        )
 
     @cached_property
     def _radii(self) -> np.ndarray:
@@ -61,7 +57,8 @@ class Shell:
     @property
     def bounds(self) -> np.ndarray:
         points = self.surface_points * 1.005  # The extremes lie between the sampled directions.
-        return np.array([points.min(axis=0), points.max(axis=0)])
+        reach = 2.5 * np.linalg.norm(self.bumps[HEIGHTS + 1 :]) + 0.5 * self.bumps[HEIGHTS]
+        return np.array([points.min(axis=0) - reach, points.max(axis=0) + reach])
 
     @cached_property
     def steepest(self) -> float:
@@ -69,9 +66,11 @@ class Shell:
         step = 1e-5
         here = 1 / self._radii
         slopes = [self.relative_radius(_directions() + step * axis) - here for axis in np.eye(3)]
-        return float(1.05 * np.linalg.norm(slopes, axis=0).max() / step)
+        return float(
+            (1.2 if self.bumps.any() else 1.05) * np.linalg.norm(slopes, axis=0).max() / step
+        )
 
     def outlines(self, planes: Planes, shapes: np.ndarray) -> BitStack:
         stack = BitStack.empty(shapes)
-        shell_kernels.fill_outlines(self.coefficients, self.steepest, planes, stack)
+        shell_kernels.fill_outlines(self.coefficients, self.bumps, self.steepest, planes, stack)
         return stack

@@ -5,9 +5,12 @@ import numpy as np
 from dcrack.jit import kernel
 from dcrack.model.bits import BitStack
 from dcrack.model.bits_kernels import set_run, words_per_row
+from dcrack.model.bumps_kernels import RADIUS, bump_height
 from dcrack.model.planes import Planes
 
 DEGREE = 6
+_SMALLEST_WITH_FULL_BUMPS = 1.0
+"""A radius in µm. The bumps of a smaller particle shrink with it."""
 
 
 def _recurrence() -> tuple[np.ndarray, np.ndarray]:
@@ -26,12 +29,16 @@ DIAGONAL = np.sqrt(np.cumprod([1, 3, *(1 + 0.5 / order for order in range(2, DEG
 
 
 @kernel
-def relative_radius(coefficients: np.ndarray, z: float, y: float, x: float) -> float:
+def relative_radius(
+    coefficients: np.ndarray, bumps: np.ndarray, z: float, y: float, x: float
+) -> float:
     distance = math.sqrt(z * z + y * y + x * x)
     if distance == 0:
         return 0.0
     z, y, x = z / distance, y / distance, x / distance
     log_radius = 0.0
+    if bumps[RADIUS]:
+        log_radius = bump_height(bumps, z, y, x) / max(bumps[RADIUS], _SMALLEST_WITH_FULL_BUMPS)
     cosine, sine = 1.0, 0.0  # (x + iy) to the power of the order
     for order in range(DEGREE + 1):
         previous, legendre = 0.0, DIAGONAL[order]
@@ -48,16 +55,16 @@ def relative_radius(coefficients: np.ndarray, z: float, y: float, x: float) -> f
 
 
 @kernel
-def relative_radii(coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+def relative_radii(coefficients: np.ndarray, bumps: np.ndarray, points: np.ndarray) -> np.ndarray:
     result = np.empty(len(points))
     for i in range(len(points)):
-        result[i] = relative_radius(coefficients, points[i, 0], points[i, 1], points[i, 2])
+        result[i] = relative_radius(coefficients, bumps, points[i, 0], points[i, 1], points[i, 2])
     return result
 
 
 @kernel
 def fill_outlines(
-    coefficients: np.ndarray, steepest: float, planes: Planes, stack: BitStack
+    coefficients: np.ndarray, bumps: np.ndarray, steepest: float, planes: Planes, stack: BitStack
 ) -> None:
     """Walk along each row in the longest steps that cannot cross the surface."""
     point = np.empty(3)
@@ -72,7 +79,7 @@ def fill_outlines(
             column = 0
             while column < columns:
                 point[column_axis] = planes.origins[index, 1] + column * planes.pixel_size
-                gap = 1 - relative_radius(coefficients, point[0], point[1], point[2])
+                gap = 1 - relative_radius(coefficients, bumps, point[0], point[1], point[2])
                 stop = min(columns, column + 1 + int(abs(gap) / (steepest * planes.pixel_size)))
                 if gap >= 0:
                     set_run(stack.words, row_offset, column, stop)

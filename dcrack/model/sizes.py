@@ -68,11 +68,14 @@ class SizeDistribution:
             round(math.exp(best[0]), 3), round(float(best[1]), 3), round(1.1 * float(edges[-1]), 3)
         )
 
-    def quantile(self, share: float) -> float:
-        top = TAIL
+    def quantile(self, share: float, above: float = 0.0) -> float:
+        """Among the particles larger than `above`, or else among the largest."""
+        bottom, top = -TAIL, TAIL
         if self.largest and self.log_sigma:
             top = min(top, math.log(self.largest / self.median) / self.log_sigma)
-        low, high = special.ndtr([-TAIL, top])
+        if above and self.log_sigma:
+            bottom = max(bottom, min(math.log(above / self.median) / self.log_sigma, top - 1))
+        low, high = special.ndtr([bottom, top])
         return self.median * math.exp(self.log_sigma * special.ndtri(low + share * (high - low)))
 
     def median_by_volume(self) -> float:

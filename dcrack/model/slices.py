@@ -34,12 +34,19 @@ def slice_shares(rng: np.random.Generator | None) -> np.ndarray:
     return (steps + 1) / 10 if rng is None else (steps + rng.random((3, 1))) / SLICES_PER_AXIS
 
 
-def slice_particle(body: Body, shares: np.ndarray, pixel_size: float, margin: int = 1) -> Slices:
-    """Slice at the voxel layers nearest to `shares`, with `margin` pixels around each outline."""
+def slice_particle(
+    body: Body, shares: np.ndarray, pixel_size: float, margin: int = 1, upright: bool = False
+) -> Slices:
+    """Slice at the voxel layers nearest to `shares`, with `margin` pixels around each outline.
+
+    The rows of `shares` are for z, y and x. If `upright`, all are for z: as in an image of an
+    electrode's cross-section, y is then the vertical of every slice.
+    """
+    axes = np.zeros(len(shares), int) if upright else np.arange(3)
     grid = Grid.around(body.bounds, pixel_size)
-    low, high = body.bounds[:, :, None]
-    layers = np.floor((low + shares * (high - low)) / pixel_size) - grid.first[:, None]
-    planes, shapes = grid.layers(np.arange(3).repeat(shares.shape[1]), layers.ravel())
+    low, high = body.bounds[:, axes, None]
+    layers = np.floor((low + shares * (high - low)) / pixel_size) - grid.first[axes, None]
+    planes, shapes = grid.layers(axes.repeat(shares.shape[1]), layers.ravel())
     whole = body.outlines(planes, shapes)
     images, corners = [], []
     for index in range(len(shapes)):

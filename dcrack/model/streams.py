@@ -18,6 +18,7 @@ class Purpose(IntEnum):
     SEARCH = 4
     REFERENCE = 5
     DEMO = 6
+    OUTLINES = 7
 
 
 def stream(seed: int, purpose: Purpose, *key: int) -> np.random.SeedSequence:

@@ -60,17 +60,17 @@ class Tessellation:
     def _walk(self) -> tessellation_kernels.GrainGraph:
         count = len(self.seeds)
         pairs = self.facet_grains[self.facet_grains[:, 1] < count]
-        offsets, neighbours = adjacency(pairs, count)
+        offsets, neighbours, _ = adjacency(pairs, count)
         lifts = np.sum(self.seeds**2, axis=1) - self.radii**2
         start = int(self.facet_grains[0, 0])
         return tessellation_kernels.GrainGraph(self.seeds, lifts, offsets, neighbours, start)
 
 
-def adjacency(pairs: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Offsets and sorted neighbours of the undirected graph whose edges are `pairs`."""
+def adjacency(pairs: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Offsets and sorted neighbours of the graph of the distinct `pairs`, and the pair of each."""
     both_ways = np.concatenate([pairs, pairs[:, ::-1]]).T
-    graph = sparse.csr_array((np.ones(both_ways.shape[1], bool), both_ways), (count, count))
-    return graph.indptr.astype(np.int32), graph.indices.astype(np.int32)
+    graph = sparse.csr_array((np.tile(np.arange(len(pairs)), 2), both_ways), (count, count))
+    return graph.indptr.astype(np.int32), graph.indices.astype(np.int32), graph.data
 
 
 def tessellate(seeds: np.ndarray, radii: np.ndarray) -> Tessellation:

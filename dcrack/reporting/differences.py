@@ -1,15 +1,19 @@
 """Samples side by side: the differences between their 3D quantities, and the figure of them."""
 
 import math
+import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from matplotlib.figure import Figure
 
 from dcrack.intervals import Interval
 from dcrack.reporting.quantities import QUANTITIES
-from dcrack.reporting.style import FAINT, MEASURED, MUTED, panels, styled
+from dcrack.reporting.style import FAINT, MEASURED, MUTED, SIMULATED, panels, styled
 from dcrack.units import format_length
+
+_PANELS = 5
 
 
 @dataclass(frozen=True)
@@ -17,7 +21,8 @@ class Difference:
     """Of one quantity, from the first sample to another."""
 
     difference: Interval
-    ratio: Interval
+    ratio: Interval | None
+    """None where either is 0."""
     distinct: bool
     """Whether the interval of the difference leaves out zero."""
 
@@ -32,34 +37,50 @@ class Difference:
         change = other.value - first.value
         below = math.hypot(other.value - other.low, first.high - first.value)
         above = math.hypot(other.high - other.value, first.value - first.low)
-        ratio = other.value / first.value
-        factor = math.exp(math.hypot(*(math.log(i.high / i.low) / 2 for i in (first, other))))
-        return cls(
-            Interval(change, change - below, change + above),
-            Interval(ratio, ratio / factor, ratio * factor),
-            distinct=not -above <= change <= below,
-        )
+        ratio = None
+        if first.value and other.value:
+            error = math.hypot(first.log_error(), other.log_error())
+            ratio = Interval.around(other.value / first.value, error)
+        difference = Interval(change, change - below, change + above)
+        return cls(difference, ratio, distinct=not -above <= change <= below)
 
 
 @styled
 def contrast_figure(
-    samples: dict[str, dict[str, Interval]], diameter: float, level: float
+    measured: Mapping[str, Mapping[str, Interval]],
+    fitted: Mapping[str, Mapping[str, Interval]],
+    standings: Mapping[str, Mapping[str, Mapping[str, Any]]],
+    diameter: float | None,
+    level: float,
 ) -> Figure:
-    first = next(iter(samples.values()))
-    figure, axes = panels(1, len(first), 0.9 + 0.28 * len(samples), sharey=True)
-    for axis, name in zip(axes, first, strict=True):
-        quantity = QUANTITIES[name]
-        band = (first[name].low * quantity.factor, first[name].high * quantity.factor)
-        axis.axvspan(*band, color=FAINT, alpha=0.4, linewidth=0)
-        for row, sample in enumerate(samples.values()):
-            value, low, high = (end * quantity.factor for end in vars(sample[name]).values())
-            axis.plot([low, high], [row, row], color=MEASURED)
-            axis.plot(value, row, "o", ms=4, color=MEASURED)
-        axis.set_title(quantity.title, fontsize=7)
-        axis.set_xlabel(quantity.unit)
-        axis.locator_params(axis="x", nbins=3)
-    axes[0].set_yticks(range(len(samples)), list(samples))
-    axes[0].set_ylim(len(samples) - 0.5, -0.5)
-    note = f"Particles of {format_length(diameter)}, with {level:.0%} intervals"
+    tables = {"Measured": (measured, MEASURED)}
+    if diameter:
+        tables[f"Fitted, {format_length(diameter)}"] = fitted, SIMULATED
+    height = len(tables) * (0.9 + 0.28 * len(measured))
+    figure, axes = panels(len(tables), _PANELS if diameter else _PANELS - 1, height, sharey=True)
+    for row, (kind, (table, colour)) in zip(
+        axes.reshape(len(tables), -1), tables.items(), strict=True
+    ):
+        first = next(iter(table.values()))
+        for axis in row[len(first) :]:
+            axis.set_axis_off()
+        for axis, name in zip(row, first, strict=False):
+            quantity = QUANTITIES[name]
+            band = (first[name].low * quantity.factor, first[name].high * quantity.factor)
+            axis.axvspan(*band, color=FAINT, alpha=0.4, linewidth=0)
+            for place, (sample, values) in enumerate(table.items()):
+                value, low, high = (end * quantity.factor for end in vars(values[name]).values())
+                is_assumed = table is fitted and standings[sample][name]["assumptions"]
+                axis.plot([low, high], [place, place], ":" if is_assumed else "-", color=colour)
+                axis.plot(
+                    value, place, "o", ms=4, color=colour, mfc="white" if is_assumed else colour
+                )
+            axis.set_title(textwrap.fill(quantity.title, 22), fontsize=7)
+            axis.set_xlabel(quantity.unit)
+            axis.locator_params(axis="x", nbins=3)
+        row[0].set_ylabel(kind, color=colour)
+    axes[0].set_yticks(range(len(measured)), list(measured))
+    axes[0].set_ylim(len(measured) - 0.5, -0.5)
+    note = f"With {level:.0%} intervals.{' Open dots rest on assumptions.' * bool(diameter)}"
     figure.supxlabel(note, color=MUTED, fontsize=7)
     return figure

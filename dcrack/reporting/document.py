@@ -15,12 +15,15 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from dcrack._version import __version__
+from dcrack.calibration.answers import CHECKED, CONNECTED
 from dcrack.calibration.journal import JOURNAL_NAME, read_journal
 from dcrack.calibration.run import Run
-from dcrack.descriptors.statistics import HELD_OUT
+from dcrack.descriptors.statistics import VALIDATED
+from dcrack.intervals import LEVEL
 from dcrack.method import method_named
 from dcrack.model.particle import Particle
-from dcrack.reporting import pictures, plots, tables
+from dcrack.model.streams import Purpose, stream, substream
+from dcrack.reporting import advice, pictures, plots, tables
 from dcrack.reporting.particle_view import crack_polygons
 from dcrack.reporting.style import save
 from dcrack.reporting.truth import read_truth
@@ -45,13 +48,14 @@ class Findings:
     analysis: xr.Dataset | None
     remedy: list[str]
     """The commands that make the analysis, where there is none."""
+    answers: dict[str, Any]
 
 
 def write_report(findings: Findings) -> list[str]:
     """Write the page and its figures, and return the figures' names."""
     run, validation = findings.run, findings.validation
     sections = open_sections(run.sections_location)
-    particle = run.model.particle(run.record["seed"], 0, diameter=run.record["reference_diameter"])
+    particle = typical_particle(run)
     figures = {
         name: _data_url(save(figure, run.folder / FIGURES_NAME, name), "png")
         for name, figure in _figures(findings, sections, particle)
@@ -63,7 +67,15 @@ def write_report(findings: Findings) -> list[str]:
         record=run.record,
         model=run.model,
         validation=validation,
-        held_out=HELD_OUT,
+        held_out=VALIDATED,
+        has_fit=bool(findings.answers["fitted"]),
+        checked=CHECKED,
+        connected=CONNECTED,
+        assumptions=list(advice.assumption_sentences(findings.answers)),
+        more_images=advice.images_sentence(findings.answers),
+        sensitivity=advice.sensitivity_table(run.record.get("sensitivity", {})),
+        estimator=run.stereology.estimator,
+        level=LEVEL,
         false_alarms=FALSE_ALARMS,
         tolerance=TOLERANCE,
         warnings=[
@@ -72,8 +84,9 @@ def write_report(findings: Findings) -> list[str]:
             *validation.caveats(),
         ],
         quantities=tables.quantity_rows(
-            run.record["uncertainty"], findings.analysis, truth and truth["quantities"]
+            findings.answers, findings.analysis, truth and truth["quantities"]
         ),
+        parts=tables.part_rows(run),
         parameters=tables.parameter_rows(run),
         library=tables.library_facts(findings.analysis),
         remedy=findings.remedy,
@@ -90,6 +103,13 @@ def write_report(findings: Findings) -> list[str]:
     # A file name need not be valid text.
     write_whole(run.folder / PAGE_NAME, page.encode(errors="replace"))
     return list(figures)
+
+
+def typical_particle(run: Run) -> Particle:
+    """Of the reference diameter, with the median damage of the cracked ones."""
+    model, source = run.model, stream(run.record["seed"], Purpose.LIBRARY, 0)
+    pristine = model.pristine(run.record["reference_diameter"], substream(source, 1))
+    return model.damaged(pristine, substream(source, 2), (1 + model.damage.uncracked_share) / 2)
 
 
 def _figures(

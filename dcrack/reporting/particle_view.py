@@ -56,6 +56,8 @@ def crack_polygons(particle: Particle) -> dict[str, Any]:
         "offsets": cracks.corner_offsets.tolist(),
         "normals": rounded(100 * cracks.normals),
         "widths": rounded(1000 * cracks.widths),
+        "poreCentres": rounded(particle.pores.centres / unit),
+        "poreRadii": rounded(particle.pores.diameters / 2 / unit),
     }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle, groupby, islice
+from textwrap import fill
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ from scipy import special
 
 from dcrack.calibration.journal import Entry
 from dcrack.descriptors.size_classes import CLASS_WIDTH
-from dcrack.descriptors.statistics import CURVES, HELD_OUT
+from dcrack.descriptors.statistics import CURVES, VALIDATED
 from dcrack.images.kinds import DEBRIS, PRIMARY
 from dcrack.reporting.quantities import QUANTITIES, with_unit
 from dcrack.reporting.style import (
@@ -30,7 +31,8 @@ from dcrack.validation.result import Validation
 _RED = "#d6402b"
 _STAGE_COLOURS = {"search": MEASURED, "refine": "#7b52a1", "score": SIMULATED}
 _DROPPED_COLOURS = (FAINT, MUTED, "#946200", "#7b52a1", _RED)
-_COUNTS = ("branching_points", "segment_count")
+_STEPS = {"branching_points": 0.8, "segment_count": 0.8, "void_direction": 0.08}
+"""The least smoothing for descriptors that take few values."""
 _LIBRARY_PANELS = ("tau_liquid", "tau_solid", "specific_surface_area", "relative_surface_area")
 
 
@@ -64,12 +66,12 @@ def section_sizes(sections: xr.Dataset) -> Figure:
 
 @styled
 def violins(validation: Validation) -> Figure:
-    figure, axes = panels(2, 3, 4.0)
-    for axis, (name, each) in zip(axes, validation.descriptors.items(), strict=True):
+    figure, axes = panels(2, len(validation.agreements) // 2, 4.0)
+    for axis, (name, each) in zip(axes, validation.agreements.items(), strict=True):
         # Long tails would flatten the violins.
         top = max(each.measured_quantiles[-3], each.simulated_quantiles[-3]) * 1.1 or 1
         heights = np.linspace(0, top, 200)
-        bandwidth = max(top / 30, 0.8 if name in _COUNTS else 0)
+        bandwidth = max(top / 30, _STEPS.get(name, 0))
         for side, colour, quantiles, mean in (
             (-1, MEASURED, each.measured_quantiles, each.measured_mean),
             (1, SIMULATED, each.simulated_quantiles, each.simulated_mean),
@@ -79,7 +81,7 @@ def violins(validation: Validation) -> Figure:
             axis.axhline(mean, 0.5, 0.5 + side / 2, color=INK, linestyle="--", linewidth=0.8)
         reach = 1.05 * np.abs(axis.get_xlim()).max()
         axis.set(
-            title=with_unit(HELD_OUT[name].title, HELD_OUT[name].unit),
+            title=fill(with_unit(VALIDATED[name].title, VALIDATED[name].unit), 24),
             xticks=[],
             xlim=(-reach, reach),
             ylim=(0, top),
@@ -137,7 +139,7 @@ def convergence(journal: Sequence[Entry]) -> Figure:
     axes[0].legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=5,
+        ncols=6,
         markerscale=2,
         borderaxespad=0,
         handletextpad=0,
@@ -162,7 +164,7 @@ def transport(analysis: xr.Dataset) -> Figure:
             jitter = np.random.default_rng(0).uniform(-0.12, 0.12, len(shown))
             axis.plot(place + jitter, shown, ".", ms=3, mew=0, color=INK)
         axis.set_xticks(range(len(columns)), [label for label, _, _ in columns])
-        axis.set(title=QUANTITIES[name].title, ylabel=QUANTITIES[name].unit)
+        axis.set(title=fill(QUANTITIES[name].title, 24), ylabel=QUANTITIES[name].unit)
         axis.set_xlim(-0.6, len(columns) - 0.4)
         axis.locator_params(axis="y", nbins=5)
     return figure

@@ -36,21 +36,31 @@ class Quantity(NamedTuple):
     def interval(self, low: float, high: float) -> str:
         return f"{self.number(low)} to {self.number(high)}"
 
+    def with_interval(self, value: float, low: float, high: float) -> str:
+        return f"{self.number(value)} ({self.interval(low, high)})"
+
 
 QUANTITIES = {
-    "porosity": Quantity("Porosity", "crack volume over particle volume", "%", 100),
+    "porosity": Quantity("Porosity", "cracks and pores over particle volume", "%", 100),
     "crack_area_per_volume": Quantity(
         "Crack area per volume", "cracked grain boundary, each counted once", "1/µm"
     ),
     "crack_width": Quantity("Crack width", "mean by area", "nm", 1000),
     "tau_liquid": Quantity(
-        "Path length, liquid", "τ_LE: to the electrolyte, cracked over pristine"
+        "Relative path length, liquid", "τ_LE: to the electrolyte, cracked over pristine"
     ),
     "relative_surface_area": Quantity("Relative surface area", "cracked over pristine"),
-    "tau_solid": Quantity("Path length, solid", "τ_SE: around the cracks, over pristine"),
+    "void_surface_per_volume": Quantity(
+        "Void surface per volume", "both faces of the cracks, their rims, and pores", "1/µm"
+    ),
+    "crack_porosity": Quantity("Porosity of cracks", "outside the pores", "%", 100),
+    "pore_porosity": Quantity("Porosity of pores", "round inner pores alone", "%", 100),
+    "tau_solid": Quantity("Relative path length, solid", "τ_SE: around the cracks, over pristine"),
     "specific_surface_area": Quantity("Specific surface area", "of the solid", "1/µm"),
     "isolated_fraction": Quantity("Isolated solid", "sealed off by cracks", "%", 100),
     "open_porosity": Quantity("Open porosity", "cracks that reach the surface", "%", 100),
-    "open_tau_liquid": Quantity("Path length, open cracks", "τ_LE with only those flooded"),
+    "open_tau_liquid": Quantity(
+        "Relative path length, open cracks", "τ_LE with only those flooded"
+    ),
     "open_relative_surface_area": Quantity("Wetted surface area", "over pristine"),
 }

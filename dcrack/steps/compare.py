@@ -7,7 +7,8 @@ import xarray as xr
 
 from dcrack.calibration.journal import Evaluator, Journal
 from dcrack.calibration.optimizers import OPTIMIZERS, clear_storage
-from dcrack.calibration.plan import POOL_NAME, Options, Plan
+from dcrack.calibration.options import Options
+from dcrack.calibration.plan import POOL_NAME, Plan
 from dcrack.calibration.pool import PARTICLES_PER_EVALUATION, POOL_SIZE
 from dcrack.calibration.problem import Problem
 from dcrack.calibration.run import claim_folder, fill_pool
@@ -16,7 +17,6 @@ from dcrack.cluster.connect import Cluster, connect
 from dcrack.cluster.monitor import Monitor
 from dcrack.errors import DcrackError, check_choice
 from dcrack.limits import MOST_EVALUATIONS, check_count
-from dcrack.model.grains import Grains
 from dcrack.reporting.optimizers import comparison_figure
 from dcrack.reporting.style import save
 from dcrack.store.files import Location, write_json
@@ -36,7 +36,9 @@ def compare(
     out: Location,
     optimizers: Sequence[str] = tuple(OPTIMIZERS),
     max_evaluations: int = 300,
-    grain_size: Length = Grains.grain_size,
+    grain_size: Length | None = None,
+    with_parts: Sequence[str] | None = None,
+    without_parts: Sequence[str] | None = None,
     core_preference: bool = False,
     pool_size: int = POOL_SIZE,
     particles: int = PARTICLES_PER_EVALUATION,
@@ -64,7 +66,7 @@ def compare(
     total = max_evaluations + RESCORES * len(counts)
     with claim_folder(out, {"command": "compare", **recipe}, ours) as folder:
         with connect(cluster, workers) as client:
-            fill_pool(client, plan, folder)
+            plan = fill_pool(client, plan, folder)
             for optimizer in optimizers:
                 journal = Journal(folder / optimizer)
                 clear_storage(folder / optimizer)

@@ -1,41 +1,59 @@
-"""The step `contrast`: calibrated samples side by side."""
+"""The step `contrast`: samples side by side."""
 
 import math
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from itertools import combinations
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from dcrack.calibration.plan import check_reference
+from dcrack.calibration.options import check_reference
 from dcrack.calibration.quantities import mean_quantities
 from dcrack.calibration.run import Run, open_run
 from dcrack.cluster.connect import Cluster, connect
+from dcrack.descriptors.stereology import Stereology
 from dcrack.errors import DcrackError, check_at_least, warn
 from dcrack.images.rims import NO_RIM_REMOVAL
 from dcrack.intervals import LEVEL, Interval
 from dcrack.limits import DIAMETERS, parse_size
 from dcrack.reporting.differences import Difference, contrast_figure
 from dcrack.reporting.style import save
-from dcrack.store.files import Location, exists, join, read_json, write_json
+from dcrack.store.files import Location, absolute, exists, join, read_json, write_json
 from dcrack.store.recipe import check_same_recipe
+from dcrack.store.sections import read_sections
+from dcrack.text import listed
 from dcrack.units import Length, format_length
 from dcrack.validation.result import read_validation
 
-NAME, VERSION = "contrast", 1
+NAME, VERSION = "contrast", 2
+
+Table = dict[str, dict[str, Interval]]
 
 
 @dataclass(frozen=True)
 class Contrast:
-    reference_diameter: float
-    """In µm: the size of the particles that all quantities are for."""
+    reference_diameter: float | None
+    """In µm: the size of the particles that the fitted quantities are for."""
     level: float
     """Of every interval."""
-    samples: dict[str, dict[str, Interval]]
-    """The 3D quantities, by the name of the run."""
+    samples: Table
+    """The fitted 3D quantities, by the name of the run. Empty unless every sample has them."""
     differences: dict[str, dict[str, Difference]]
     """From the first run to each other one."""
     warnings: list[str]
+    measured: Table = field(default_factory=dict)
+    """What each sample's sections give without a model."""
+    measured_differences: dict[str, dict[str, Difference]] = field(default_factory=dict)
+    standings: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)
+    """Of each fitted quantity of each run: its `standing` and its `assumptions`."""
+
+
+class _Sample(NamedTuple):
+    run: Run | None
+    stereology: Stereology
+    fingerprint: str
+    observation: Mapping[str, Any]
 
 
 def contrast(
@@ -49,11 +67,12 @@ def contrast(
 ) -> Contrast:
     """Set the 3D quantities of several samples against those of the first.
 
-    The quantities depend on particle size. A run that was calibrated for another diameter is
-    therefore simulated at the common one, and keeps the relative width of its intervals.
+    The measured quantities need no calibration. The fitted ones depend on particle size, so a run
+    that was calibrated for another diameter is simulated at the common one, and keeps the relative
+    width of its intervals.
 
     Args:
-        runs: The folders of two or more calibrations, each of its own sample.
+        runs: For each of two or more samples, the folder of its calibration or its sections.
         out: A folder for contrast.json and the figure, contrast.pdf and contrast.png.
         reference_diameter: The common particle size; by default that of the first run.
         seed: The seed for runs that have to be simulated at another diameter.
@@ -61,63 +80,78 @@ def contrast(
         cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
     """
     check_at_least("--seed", seed, 0)
-    opened = _open_runs(runs)
-    if reference_diameter is None:
-        reference_diameter = next(iter(opened.values())).record["reference_diameter"]
-    diameter = parse_size(reference_diameter, "--reference-diameter", DIAMETERS)
+    opened = _open_samples(runs)
+    fits = {name: s.run for name, s in opened.items() if s.run and s.run.record["uncertainty"]}
+    cautions = list(_cautions(opened, fits))
+    fits, diameter = fits if len(fits) == len(opened) else {}, None
+    if fits:
+        first = next(iter(fits.values())).record["reference_diameter"]
+        given = first if reference_diameter is None else reference_diameter
+        diameter = parse_size(given, "--reference-diameter", DIAMETERS)
     if out is not None and exists(stored := join(out, f"{NAME}.json")):
         earlier = read_json(stored, NAME, VERSION)
+        names = list(earlier.get("measured", earlier["samples"]))
         check_same_recipe(
-            {"runs": list(earlier["samples"]), "diameter": earlier["reference_diameter"]},
+            {"runs": names, "diameter": earlier["reference_diameter"]},
             {"runs": list(opened), "diameter": diameter},
             out,
         )
-    samples = _at_diameter(opened, diameter, seed, cluster, workers)
-    first, *others = samples
-    differences = {
-        other: {
-            name: Difference.between(samples[first][name], each)
-            for name, each in samples[other].items()
-        }
-        for other in others
-    }
-    result = Contrast(diameter, LEVEL, samples, differences, list(_cautions(opened, diameter)))
+    samples = _at_diameter(fits, diameter, seed, cluster, workers) if diameter else {}
+    measured = {name: sample.stereology.quantities for name, sample in opened.items()}
+    result = Contrast(
+        reference_diameter=diameter,
+        level=LEVEL,
+        samples=samples,
+        differences=_differences(samples),
+        warnings=cautions + (list(_fit_cautions(fits, diameter)) if diameter else []),
+        measured=measured,
+        measured_differences=_differences(measured),
+        standings={name: _standings(run) for name, run in fits.items()},
+    )
     if out is not None:
         write_json(join(out, f"{NAME}.json"), NAME, VERSION, asdict(result))
-        save(contrast_figure(samples, diameter, LEVEL), out, NAME)
+        save(contrast_figure(measured, samples, result.standings, diameter, LEVEL), out, NAME)
     for text in result.warnings:
         warn(text)
     return result
 
 
-def _open_runs(locations: Sequence[Location]) -> dict[str, Run]:
+def _open_samples(locations: Sequence[Location]) -> dict[str, _Sample]:
     """By the shortest names that tell them apart."""
     if isinstance(locations, str | os.PathLike) or len(locations) < 2:
-        raise DcrackError("A contrast needs two runs or more. Give the --out of each calibration.")
-    runs = [open_run(location) for location in locations]
-    for run in runs:
-        if run.record["uncertainty"] is None:
-            raise DcrackError(
-                f"{run.folder} has no intervals to compare. Calibrate it anew without --split, "
-                "--method paper and a low --max-evaluations."
-            )
-    folders = [run.folder for run in runs]
+        raise DcrackError(
+            "A contrast needs two runs or more. Give the --out of each `calibrate` or `prepare`."
+        )
+    samples = list(map(_open_sample, locations))
+    pairs = zip(samples, locations, strict=True)
+    folders = [sample.run.folder if sample.run else Path(absolute(at)) for sample, at in pairs]
     if len(set(folders)) < len(folders):
         raise DcrackError("A run is given twice. Give each one once.")
     depth = 1
     while len({folder.parts[-depth:] for folder in folders}) < len(folders):
         depth += 1
-    return {Path(*run.folder.parts[-depth:]).as_posix(): run for run in runs}
+    names = (Path(*folder.parts[-depth:]).as_posix() for folder in folders)
+    return dict(zip(names, samples, strict=True))
+
+
+def _open_sample(location: Location) -> _Sample:
+    if exists(join(location, "zarr.json")):
+        found = read_sections(location)
+        return _Sample(None, found.stereology(), found.fingerprint, asdict(found.observation))
+    run = open_run(location)
+    observation = {"rim_removal": asdict(NO_RIM_REMOVAL)} | run.record["observation"]
+    return _Sample(run, run.stereology, run.record["sections"]["fingerprint"], observation)
 
 
 def _at_diameter(
     runs: dict[str, Run], diameter: float, seed: int, cluster: Cluster, workers: int | None
-) -> dict[str, dict[str, Interval]]:
+) -> Table:
+    stored = {name: run.record["uncertainty"]["quantities"] for name, run in runs.items()}
+    # Pores are told from cracks only where every run has them.
+    shared = set.intersection(*map(set, stored.values()))
     samples = {
-        name: {
-            key: Interval(**each) for key, each in run.record["uncertainty"]["quantities"].items()
-        }
-        for name, run in runs.items()
+        name: {key: Interval(**each) for key, each in quantities.items() if key in shared}
+        for name, quantities in stored.items()
     }
     if moved := [name for name in runs if runs[name].record["reference_diameter"] != diameter]:
         for name in moved:
@@ -125,13 +159,52 @@ def _at_diameter(
         with connect(cluster, workers) as client:
             for name in moved:
                 means = mean_quantities(client, runs[name].model, diameter, seed)
-                for key, (value, noise) in means.items():
+                for key in shared:
+                    value, noise = means[key]
                     error = math.hypot(samples[name][key].log_error(), noise)
                     samples[name][key] = Interval.around(value, error)
     return samples
 
 
-def _cautions(runs: dict[str, Run], diameter: float) -> Iterator[str]:
+def _differences(samples: Table) -> dict[str, dict[str, Difference]]:
+    names = list(samples)
+    return {
+        other: {
+            name: Difference.between(samples[names[0]][name], each)
+            for name, each in samples[other].items()
+        }
+        for other in names[1:]
+    }
+
+
+def _standings(run: Run) -> dict[str, dict[str, Any]]:
+    validation = read_validation(run)
+    answers = run.answers(failed=validation.features("fail") if validation else ())
+    return {name: each.label() for name, each in answers.fitted.items()}
+
+
+def _cautions(samples: dict[str, _Sample], fits: Mapping[str, Run]) -> Iterator[str]:
+    if fits and (without := [name for name in samples if name not in fits]):
+        yield (
+            f"There are no intervals of a fit for {listed(without)}, so only the measured values "
+            "are compared. Calibrate with the default method and --max-evaluations to get them."
+        )
+    for (one, first), (other, second) in combinations(samples.items(), 2):
+        if first.fingerprint == second.fingerprint:
+            yield (
+                f"{one} and {other} were fitted to the same sections. The intervals of their "
+                "differences assume separate samples, and are too wide."
+            )
+    observations = [sample.observation for sample in samples.values()]
+    if any(observation != observations[0] for observation in observations):
+        yield (
+            "The runs differ in pixel size or denoising, or in whether rims were removed, which "
+            "can itself make a difference."
+        )
+
+
+def _fit_cautions(runs: dict[str, Run], diameter: float) -> Iterator[str]:
+    assumed = set()
     for name, run in runs.items():
         own = run.record["reference_diameter"]
         if not 2 / 3 <= diameter / own <= 3 / 2:
@@ -143,18 +216,7 @@ def _cautions(runs: dict[str, Run], diameter: float) -> Iterator[str]:
         if (validation := read_validation(run)) and validation.verdict == "fail":
             yield f"{name}: {validation.sentence()} Its intervals do not cover that misfit."
         yield from (f"{name}: {text}" for text in run.record["warnings"])
-    for (one, first), (other, second) in combinations(runs.items(), 2):
-        if first.record["sections"]["fingerprint"] == second.record["sections"]["fingerprint"]:
-            yield (
-                f"{one} and {other} were fitted to the same sections. The intervals of their "
-                "differences assume separate samples, and are too wide."
-            )
-    untrimmed = {"rim_removal": asdict(NO_RIM_REMOVAL)}
-    observations = [untrimmed | run.record["observation"] for run in runs.values()]
-    if any(observation != observations[0] for observation in observations):
-        yield (
-            "The runs differ in pixel size or denoising, or in whether rims were removed, which "
-            "can itself make a difference."
-        )
-    if len({run.model.grains.grain_size for run in runs.values()}) > 1:
+        low, high = run.record["limits"].get("grain_size", [run.model.grains.grain_size] * 2)
+        assumed |= {low} if low == high else set()
+    if len(assumed) > 1:
         yield "The runs assume different grain sizes, which can itself make a difference."

@@ -10,7 +10,7 @@ import xarray as xr
 from dask import delayed
 from distributed import Client
 
-from dcrack.calibration.plan import read_sizes
+from dcrack.calibration.options import read_sizes
 from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.monitor import Monitor
 from dcrack.errors import DcrackError, check_at_least, warn
@@ -117,7 +117,9 @@ def _voxel_counts(recipe: Recipe, diameters: np.ndarray) -> np.ndarray:
     """A generous estimate for each particle's box."""
     if recipe.geometry_only:
         return np.zeros(len(diameters))
-    sides = diameters * math.exp(2 * recipe.model.shape.roughness) + recipe.model.grains.grain_size
+    shape = recipe.model.shape
+    stretch = math.exp(2 * math.hypot(shape.roughness, shape.elongation))
+    sides = diameters * stretch + recipe.model.grains.grain_size + 8 * np.linalg.norm(shape.bumps)
     return (sides / recipe.voxel_size) ** 3
 
 

@@ -14,6 +14,8 @@ from dcrack.images.masks import MaskedImage
 from dcrack.images.pairing import Run
 from dcrack.images.review import review_page
 from dcrack.images.rims import NO_RIM_REMOVAL, RimRemoval
+from dcrack.intervals import LEVEL
+from dcrack.reporting.quantities import QUANTITIES
 from dcrack.steps import prepare_tasks as tasks
 from dcrack.steps.prepare_cautions import cautions
 from dcrack.steps.prepare_table import csv_table, judge, material_shares, store_columns
@@ -114,6 +116,15 @@ def summary_lines(found: Mapping[str, Any]) -> list[str]:
         lines.append(
             f"The frame cuts {found['cut']} more, which are used with an edge correction. Pooled "
             f"by area, the porosity of all is {found['pooled_porosity']:.2%}."
+        )
+    if measured := found.get("stereology"):
+        values = (
+            f"{QUANTITIES[name].label.lower()} {QUANTITIES[name].with_interval(**each)}"
+            for name, each in measured["quantities"].items()
+        )
+        lines.append(
+            f"Measured without a model ({measured['estimator']}), with {LEVEL:.0%} intervals: "
+            f"{', '.join(values)}."
         )
     counts = ", ".join(f"{count} {why}" for why, count in dropped.items() if count)
     lines.append(f"Dropped: {counts or 'none'}.")

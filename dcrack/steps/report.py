@@ -2,11 +2,13 @@
 
 import os
 import shlex
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
+from dcrack.calibration.answers import parse_width
 from dcrack.calibration.run import Run, open_run
 from dcrack.cluster.connect import Cluster
 from dcrack.errors import DcrackError
@@ -33,12 +35,15 @@ class Report:
     """That of the validation: 'pass', 'close' or 'fail'."""
     missing: list[str]
     """The commands that would add a library's distributions to the page, if it lacks them."""
+    answers: dict[str, Any] = field(default_factory=dict)
+    """As in a `Calibration`, with the validation taken into the standings."""
 
 
 def report(
     run: Location,
     *,
     library: Location | None = None,
+    wanted_width: float | str = "5%",
     workers: int | None = None,
     cluster: Cluster = None,
 ) -> Report:
@@ -49,16 +54,18 @@ def report(
     Args:
         run: The folder of a finished calibration.
         library: An analyzed library of the run's model; by default library.zarr in the run.
+        wanted_width: The half width of interval for which to count the further images needed.
         workers: The number of workers, should the validation be missing.
         cluster: Where a missing validation is computed; on a local cluster by default.
     """
-    fitted = open_run(run)
+    wanted, fitted = parse_width(wanted_width), open_run(run)
     analysis, missing = _find_analysis(fitted, library)
     with hold_lock(fitted.folder):
         validation = read_validation(fitted) or validate(run, workers=workers, cluster=cluster)
-        names = write_report(Findings(fitted, validation, analysis, missing))
+        answers = asdict(fitted.answers(wanted, validation.features("fail")))
+        names = write_report(Findings(fitted, validation, analysis, missing, answers))
     figures = [fitted.folder / FIGURES_NAME / f"{name}.pdf" for name in names]
-    return Report(fitted.folder / PAGE_NAME, figures, validation.verdict, missing)
+    return Report(fitted.folder / PAGE_NAME, figures, validation.verdict, missing, answers)
 
 
 def _find_analysis(run: Run, given: Location | None) -> tuple[xr.Dataset | None, list[str]]:

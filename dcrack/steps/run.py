@@ -3,12 +3,13 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
 
-from dcrack.calibration.plan import Options
+from dcrack.calibration.answers import parse_width
+from dcrack.calibration.options import Options
 from dcrack.calibration.run import local_folder, open_run
 from dcrack.calibration.search import check_search
 from dcrack.cluster.connect import Cluster, connect
@@ -104,6 +105,7 @@ def run(
     if fitting["reference_diameter"] is None:
         fitting["reference_diameter"] = diameter
     check_search(fitting["optimizer"], fitting["max_evaluations"])
+    parse_width(fitting["wanted_width"])
     Options.among(fitting)
 
     store, library = join(out, SECTIONS_NAME), join(out, LIBRARY_NAME)
@@ -122,7 +124,8 @@ def run(
             cluster=client,
         )
         analysis = analyze(library, maps=maps, method=method, cluster=client)
-    return Results(sections, calibration, validation, analysis, report(out))
+    page = report(out, wanted_width=fitting["wanted_width"])
+    return Results(sections, replace(calibration, answers=page.answers), validation, analysis, page)
 
 
 def _options_of(step: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -26,7 +26,7 @@ def validate(
     workers: int | None = None,
     cluster: Cluster = None,
 ) -> Validation:
-    """Compare six held-out descriptors of the measured sections and of fresh simulated ones.
+    """Compare the measured sections with fresh simulated ones.
 
     The result is kept in the run's validation.json. The same call returns it at once, and a call
     with other settings replaces it.
@@ -41,8 +41,9 @@ def validate(
         cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
 
     Returns:
-        The overall `verdict`, and in `descriptors` the `distance`, `noise`, `noise_limit` and
-        `verdict` of each. A model that does not fit gives "fail", not an exception.
+        The overall `verdict`; in `descriptors` and `placement` the `distance`, `noise`,
+        `noise_limit` and `verdict` of each; and in `two_sample` how well a random forest tells the
+        two kinds apart. A model that does not fit gives "fail", not an exception.
     """
     check_count("--count", count, FEWEST_PARTICLES, MOST_SIMULATED)
     check_at_least("--seed", seed, 0)
@@ -51,7 +52,11 @@ def validate(
     check_choice("method", settings[-1], METHODS)
     with hold_lock(fitted.folder):
         result = read_validation(fitted)
-        if result is None or (result.count, result.seed, result.method) != settings:
+        if (
+            not result
+            or not result.placement
+            or (result.count, result.seed, result.method) != settings
+        ):
             with connect(cluster, workers) as client:
                 result = compute_validation(client, fitted, *settings)
             write_validation(fitted, result)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from dcrack.store.files import Location, absolute, join, write_whole
@@ -131,6 +132,13 @@ def open_analysis(location: Location, *, maps: bool = False) -> xr.Dataset:
         dataset = dataset.isel(first).assign(volumes.isel(first).data_vars)
     dataset.attrs = _attributes(recipe)
     return dataset
+
+
+def to_table(analysis: xr.Dataset) -> pd.DataFrame:
+    """For means over the particles, in which one without cracks has no crack width."""
+    table = analysis.drop_dims(["z", "y", "x"], errors="ignore").to_dataframe()
+    widths = table["crack_width"]
+    return table.assign(crack_width=widths.where(widths > 0)) if widths.any() else table
 
 
 def _row(index: int, values: Mapping[str, float]) -> dict[str, np.ndarray]:

@@ -11,6 +11,7 @@ import numpy as np
 import zarr
 
 from dcrack.errors import DcrackError
+from dcrack.model.bumps_kernels import TERMS
 from dcrack.model.cracks import Cracks
 from dcrack.model.particle import Particle
 from dcrack.model.particle_model import ParticleModel
@@ -77,6 +78,14 @@ GEOMETRY = {
         (1 << 6, _HARMONICS),
         (1 << 12, _HARMONICS),
     ),
+    "bumps": Variable(
+        ("particle", "bump_term"),
+        "float64",
+        None,
+        "key, radius, cusps and heights of the bumps",
+        (1 << 9, TERMS),
+        (1 << 15, TERMS),
+    ),
     "seeds": _vectors("seed", "float32", "um", "seeds of the Laguerre tessellation"),
     "seed_radii": Variable(("seed",), "float32", "um", "radii of the seeds"),
     "crack_corners": _vectors("corner", "float64", "um", "corners of the cracked facets, in order"),
@@ -127,6 +136,8 @@ class Recipe:
         every = TABLE | GEOMETRY | ({} if self.geometry_only else VOXELS)
         has_pores = any(type(defect) is not Cracks for defect in self.model.defects)
         used = {name: each for name, each in every.items() if has_pores or name not in OF_PORES}
+        if "bumps" not in self.model.parts_on():
+            del used["bumps"]
         return used | _runs_of_rows(_items_of(used))
 
 
@@ -233,7 +244,8 @@ class Library:
             rows[item] = slice(start, start + int(self.read(f"{item}_count", index)))
         arrays = {name: self.read(name, rows[GEOMETRY[name].dimensions[0]]) for name in stored}
         self._verify("geometry", index, arrays.values())
-        return Particle.from_arrays(arrays, self.recipe["model"]["pristine"]["surface"])
+        pristine = self.recipe["model"]["pristine"]
+        return Particle.from_arrays(arrays, pristine["surface"], pristine.get("c_axes", "random"))
 
     def phases(self, index: int, voxel_size: float | None = None) -> np.ndarray:
         if not self._stores(voxel_size):

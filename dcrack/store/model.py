@@ -41,6 +41,8 @@ def model_to_dict(model: ParticleModel) -> dict[str, Any]:
         "surface": model.shape.surface,
         "sizes": asdict(model.sizes),
     }
+    if model.grains.c_axes != Grains.c_axes:
+        content["pristine"]["c_axes"] = model.grains.c_axes
     rules = (each.normal_rule for each in model.defects if isinstance(each, Cracks))
     content |= {"normal_rule": next(rules, Cracks.normal_rule), "voxel_size": model.voxel_size}
     if own := [type(each).__name__ for each in model.defects if type(each) not in DEFECTS]:
@@ -106,29 +108,31 @@ def load_model(source: Location) -> ParticleModel:
 
 
 def _in_use(part: Part) -> dict[str, float]:
-    """All parameters but those of optional parts that are off."""
-    declared, values = part.declared(), part.values()
-    on = {None} | {p.part for name, p in declared.items() if p.off not in (None, values[name])}
+    """All parameters but those of optional parts that are off, and of untouched assumptions."""
+    declared, values, on = part.declared(), part.values(), part.parts_on()
+    off = {each.part for each in declared.values() if each.off is not None} - on
     return {
-        name: value
-        for name, value in values.items()
-        if declared[name].part in on or name in _ALWAYS_WRITTEN
+        name: values[name]
+        for name, each in declared.items()
+        if name in _ALWAYS_WRITTEN
+        or each.part in on
+        or (each.part not in off and (isinstance(part, Defect) or values[name] != each.default))
     }
 
 
 def _model(content: Mapping[str, Any], values: Mapping[str, float]) -> ParticleModel:
     kinds = [kind for kind in DEFECTS if kind.declared().keys() & values.keys()]
     for name in content.get("own_defects", ()):
-        if name not in Defect.kinds:
+        if (kind := Defect.named(name)) is None:
             raise DcrackError(
                 f"the defect {name} is not part of dcrack. Use this model from Python, after you "
                 "have defined or imported that class."
             )
-        kinds.append(Defect.kinds[name])
+        kinds.append(kind)
     pristine = content.get("pristine", {})
     model = ParticleModel(
         shape=Shape(surface=pristine.get("surface", Shape.surface)),
-        grains=Grains(),
+        grains=Grains(c_axes=pristine.get("c_axes", Grains.c_axes)),
         defects=[kind() for kind in kinds],
         sizes=SizeDistribution(**pristine.get("sizes", {})),
         voxel_size=content.get("voxel_size", VOXEL_SIZE),

@@ -8,7 +8,7 @@ import zarr
 
 from dcrack.store.files import absolute, check_stamp, exists, join, stamp
 
-KIND, VERSION = "pool", 1
+KIND, VERSION = "pool", 2
 _CHUNK_ROWS = 1 << 20
 
 

@@ -3,7 +3,8 @@
 import hashlib
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, field, replace
+from itertools import chain
 from typing import Any, overload
 
 import numpy as np
@@ -11,13 +12,15 @@ import xarray as xr
 import zarr
 
 from dcrack.descriptors.size_classes import size_class
+from dcrack.descriptors.stereology import Stereology, section_totals, stereology
 from dcrack.errors import DcrackError
-from dcrack.images.denoising import Denoising
+from dcrack.images.denoising import Denoising, denoise
 from dcrack.images.kinds import KINDS
 from dcrack.images.measures import Measures, measure
 from dcrack.images.morphology import crop
 from dcrack.images.observation import Observation
 from dcrack.images.rims import NO_RIM_REMOVAL, RimRemoval
+from dcrack.images.serial import link_serial_sections
 from dcrack.images.truncation import SIDES, Framing
 from dcrack.store.files import Location, absolute, check_stamp, exists, join, stamp
 
@@ -87,6 +90,7 @@ class RawSections(Sequence[np.ndarray]):
     pixels: zarr.Array
     layout: np.ndarray
     """One row of start, height and width for each section."""
+    is_transposed: bool = False
 
     def __len__(self) -> int:
         return len(self.layout)
@@ -97,9 +101,10 @@ class RawSections(Sequence[np.ndarray]):
     def __getitem__(self, index: slice) -> "RawSections": ...
     def __getitem__(self, index: int | slice) -> "np.ndarray | RawSections":
         if isinstance(index, slice):
-            return RawSections(self.pixels, self.layout[index])
+            return replace(self, layout=self.layout[index])
         start, height, width = self.layout[index].tolist()
-        return np.asarray(self.pixels[start : start + height * width]).reshape(height, width)
+        image = np.asarray(self.pixels[start : start + height * width]).reshape(height, width)
+        return image.T.copy() if self.is_transposed else image
 
 
 @dataclass(frozen=True)
@@ -129,10 +134,39 @@ class MeasuredSections:
     rim_removal: RimRemoval = NO_RIM_REMOVAL
     smallest: float = 0.0
     cut: CutSections = NO_CUT_SECTIONS
+    origins: np.ndarray = field(default_factory=lambda: np.empty((2, 0), int))
+    """The particle and the image of each whole section, and then of each cut one."""
+
+    @property
+    def every(self) -> tuple[Sequence[np.ndarray], ...]:
+        return self.raw, self.cut.raw
+
+    @property
+    def groupings(self) -> np.ndarray:
+        """The `origins` of the sections that are used."""
+        return self.origins[:, : len(self.raw) + len(self.cut.raw)]
+
+    def stereology(self) -> Stereology:
+        images = (denoise(raw, self.pixel_size, self.denoising) for raw in chain(*self.every))
+        totals = np.array([section_totals(image, self.pixel_size) for image in images])
+        return stereology(totals, self.groupings)
 
     @property
     def observation(self) -> Observation:
         return Observation.like(self.pixel_size, self.denoising, self.rim_removal)
+
+    def upright(self, calendering: str) -> "MeasuredSections":
+        """With the direction of calendering as the vertical, if it was "horizontal"."""
+        if calendering == "vertical":
+            return self
+
+        def transposed(raw: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+            return replace(raw, is_transposed=True) if isinstance(raw, RawSections) else raw
+
+        cut = replace(
+            self.cut, raw=transposed(self.cut.raw), windows=np.roll(self.cut.windows, 2, 1)
+        )
+        return replace(self, raw=transposed(self.raw), cut=cut)
 
     @property
     def framing(self) -> Framing:
@@ -173,8 +207,10 @@ def open_sections(location: Location) -> xr.Dataset:
 
 
 def read_sections(location: Location) -> MeasuredSections:
-    dataset = open_sections(location)
+    return _sections_of(open_sections(location), location)
 
+
+def _sections_of(dataset: xr.Dataset, location: Location) -> MeasuredSections:
     def stacked(prefix: str, names: Sequence[str]) -> np.ndarray:
         return np.column_stack([dataset[prefix + name].values for name in names])
 
@@ -197,7 +233,19 @@ def read_sections(location: Location) -> MeasuredSections:
         rim_removal=RimRemoval(*dataset.attrs.get("rim_removal_um", astuple(NO_RIM_REMOVAL))),
         smallest=dataset.attrs.get("min_diameter_um", 0.0),
         cut=cut,
+        origins=_origins(dataset),
     )
+
+
+def _origins(dataset: xr.Dataset) -> np.ndarray:
+    images, rows, columns = (
+        np.append(dataset[name], dataset[f"cut_{name}"])
+        for name in ("image_index", "row", "column")
+    )
+    diameters = np.append(dataset["diameter"], dataset["cut_full_diameter"])
+    pixel_sizes = np.append(dataset["image_pixel_size"], 1.0)[images]
+    centres = np.column_stack([rows, columns]) * pixel_sizes[:, None]
+    return np.array([link_serial_sections(images, centres, diameters), images])
 
 
 def write_sections(
@@ -249,6 +297,7 @@ def begin_store(
         "fingerprint": hashlib.sha256(settings.encode()).hexdigest()[:16],
         **attributes,
     }
+    dataset.attrs["stereology"] = asdict(_sections_of(dataset, location).stereology())
     return dataset
 
 

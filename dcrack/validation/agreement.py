@@ -8,11 +8,10 @@ from scipy import sparse
 
 from dcrack.descriptors.held_out import Tally
 from dcrack.descriptors.size_classes import group_edges, group_of, matching_factors
-from dcrack.descriptors.statistics import HELD_OUT
 from dcrack.errors import DcrackError
 
 FALSE_ALARMS = 0.01
-"""How often data drawn from the model pass the noise limit of any of the six descriptors."""
+"""How often data drawn from the model pass the noise limit of any descriptor."""
 TOLERANCE = 0.10
 """A distance that exceeds the typical noise by no more than this is no misfit."""
 VERDICTS = ("pass", "close", "fail")
@@ -105,7 +104,7 @@ def judge(
     rng: np.random.Generator,
 ) -> dict[str, Agreement]:
     sections = [*measured, *simulated]
-    tables = {name: _table([section[name] for section in sections]) for name in HELD_OUT}
+    tables = {name: _table([section[name] for section in sections]) for name in measured[0]}
     simulated_tables = [(values, table[:, len(measured) :]) for values, table in tables.values()]
     noises, limits = _noise(simulated_tables, matching, rng)
 
@@ -113,7 +112,7 @@ def judge(
     weights[: len(measured), 0] = matching.measured >= 0
     weights[len(measured) :, 1] = matching.weights()
     agreements = {}
-    for name, noise, limit in zip(HELD_OUT, noises.tolist(), limits.tolist(), strict=True):
+    for name, noise, limit in zip(tables, noises.tolist(), limits.tolist(), strict=True):
         values, table = tables[name]
         shares = _shares(table, weights).T
         found = float(distance(values, *shares))
@@ -190,6 +189,6 @@ def _noise(
     distances = np.hstack(batches)
     typical, high = np.quantile(distances, [0.5, 0.9], axis=1)
     spread = np.maximum(high - typical, 1e-12)
-    # One limit on the largest of the six standardized distances respects their correlation.
+    # One limit on the largest of the standardized distances respects their correlation.
     worst = ((distances.T - typical) / spread).max(axis=1)
     return typical, typical + spread * np.quantile(worst, 1 - FALSE_ALARMS)

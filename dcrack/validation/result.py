@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,23 @@ from dask import delayed
 from distributed import Client
 from pydantic import TypeAdapter, ValidationError
 
+from dcrack.calibration.answers import remedy
 from dcrack.calibration.run import Run
 from dcrack.cluster.tasks import run_with_progress
 from dcrack.descriptors.planar import Binning
-from dcrack.descriptors.statistics import HELD_OUT
+from dcrack.descriptors.statistics import HELD_OUT, PLACEMENTS, VALIDATED
 from dcrack.errors import DcrackError
 from dcrack.method import method_named
 from dcrack.model import streams
 from dcrack.store.files import read_json, write_json
 from dcrack.store.model import model_to_dict
-from dcrack.validation.agreement import TOLERANCE, VERDICTS, Agreement, Matching, judge
+from dcrack.text import listed
+from dcrack.validation.agreement import VERDICTS, Agreement, Matching, judge
 from dcrack.validation.samples import Measurement, Sample, Simulation
+from dcrack.validation.two_sample import TwoSampleTest, choose_sections, pair_up, two_sample_test
 
 VALIDATION_NAME = "validation.json"
-VERSION = 1
+VERSION = 2
 PARTICLES, FEWEST_PARTICLES = 200, 10
 EXAMPLE_RANKS = (0.2, 0.5, 0.8)
 """The examples of a size group stand at these quantiles of its porosity."""
@@ -56,11 +60,12 @@ class Curve:
 
 @dataclass(frozen=True)
 class Validation:
-    """How well a model reproduces six descriptors that it was not fitted to."""
+    """How well the sections of a model pass for the measured ones."""
 
     verdict: str
-    """The worst of the descriptors' verdicts: 'pass', 'close' or 'fail'."""
+    """The worst of all verdicts: 'pass', 'close' or 'fail'."""
     descriptors: dict[str, Agreement]
+    """The paper's six, which the calibration does not see."""
     count: int
     seed: int
     method: str
@@ -73,19 +78,32 @@ class Validation:
     curves: dict[str, Curve]
     fingerprint: str
     """Of the model and the sections, so that a stale validation is never shown."""
+    placement: dict[str, Agreement] = field(default_factory=dict)
+    """Where in a section the voids lie, and which way."""
+    two_sample: TwoSampleTest | None = None
+    """None with too few sections."""
+    remedy: str = ""
+    """What to try if it fails."""
+
+    @property
+    def agreements(self) -> dict[str, Agreement]:
+        return self.descriptors | self.placement
+
+    def features(self, verdict: str) -> list[str]:
+        """Those that got this verdict."""
+        found = [
+            VALIDATED[n].title.lower() for n, a in self.agreements.items() if a.verdict == verdict
+        ]
+        if self.two_sample and self.two_sample.verdict == verdict:
+            found += list(self.two_sample.telltales)[:2]
+        return list(dict.fromkeys(found))
 
     def sentence(self) -> str:
         """The verdict in plain words."""
-        titles = [
-            HELD_OUT[name].title.lower()
-            for name, agreement in self.descriptors.items()
-            if agreement.verdict == self.verdict
-        ]
-        named = " and ".join(filter(None, [", ".join(titles[:-1]), titles[-1]]))
+        named = listed(self.features(self.verdict))
         return {
-            "pass": "The model fits: all six descriptors agree within sampling noise.",
-            "close": f"The model nearly fits: it differs measurably in {named}, but by no more "
-            f"than {TOLERANCE:.0%} beyond sampling noise.",
+            "pass": "The model fits: its sections agree with yours within sampling noise.",
+            "close": f"The model nearly fits: it differs measurably, but not much, in {named}.",
             "fail": f"The model does not fit: it differs from the images in {named}.",
         }[self.verdict]
 
@@ -110,7 +128,9 @@ class Validation:
         content = asdict(self)
         for key in ("size_groups", "curves", "fingerprint"):
             del content[key]
-        for agreement in content["descriptors"].values():
+        if self.two_sample:
+            content["two_sample"]["verdict"] = self.two_sample.verdict
+        for agreement in (*content["descriptors"].values(), *content["placement"].values()):
             del agreement["measured_quantiles"], agreement["simulated_quantiles"]
         return {**content, "warnings": self.caveats()}
 
@@ -124,22 +144,43 @@ def compute_validation(client: Client, run: Run, count: int, seed: int, method: 
     batches = [
         numbers[start : start + _SECTIONS_PER_TASK] for start in numbers[::_SECTIONS_PER_TASK]
     ]
+    rng = np.random.default_rng(streams.stream(seed, streams.Purpose.VALIDATION))
+    diameters = np.array([simulation.diameter(number) for number in range(count)])
+    paired = choose_sections(sections.diameters)
+    partners = pair_up(sections.diameters[paired], diameters, rng)
+    wanted = [
+        {at: float(sections.diameters[at]) for at in paired[partners == number].tolist()}
+        for number in range(count)
+    ]
     tasks = [
-        *(delayed(measurement.describe)(batch, binning) for batch in batches),
-        *(delayed(simulation.describe)(number, binning) for number in range(count)),
+        *(
+            delayed(partial(measurement.describe, b, binning, {*paired.tolist()}), "measured")()
+            for b in batches
+        ),
+        *(
+            delayed(partial(simulation.describe, n, binning, wanted[n]), "simulated")()
+            for n in range(count)
+        ),
     ]
     parts = run_with_progress(client, "Validating", tasks)
     measured, simulated = map(Sample.joined, (parts[: len(batches)], parts[len(batches) :]))
 
     particles = simulated.origins[:, 0]
     # A plane meets a particle in proportion to its diameter.
-    chances = np.array([simulation.diameter(number) for number in range(count)])[particles]
-    matching = Matching.by_size(measured.diameters, simulated.diameters, particles, chances)
-    rng = np.random.default_rng(streams.stream(seed, streams.Purpose.VALIDATION))
-    descriptors = judge(measured.held_out, simulated.held_out, matching, rng)
-    return Validation(
-        verdict=max((agreement.verdict for agreement in descriptors.values()), key=VERDICTS.index),
-        descriptors=descriptors,
+    matching = Matching.by_size(
+        measured.diameters, simulated.diameters, particles, diameters[particles]
+    )
+    agreements = judge(measured.held_out, simulated.held_out, matching, rng)
+    verdicts, two_sample = [each.verdict for each in agreements.values()], None
+    if len(set(partners)) > 1:
+        ours, theirs = ([each.features[at] for at in paired] for each in (measured, simulated))
+        two_sample = two_sample_test(ours, theirs, partners.tolist(), seed)
+        verdicts.append(two_sample.verdict)
+    validation = Validation(
+        verdict=max(verdicts, key=VERDICTS.index),
+        descriptors={name: agreements[name] for name in HELD_OUT},
+        placement={name: agreements[name] for name in PLACEMENTS},
+        two_sample=two_sample,
         count=count,
         seed=seed,
         method=method,
@@ -152,6 +193,10 @@ def compute_validation(client: Client, run: Run, count: int, seed: int, method: 
         curves=_curves(measured, simulated, matching, binning),
         fingerprint=_fingerprint(run),
     )
+    if failed := validation.features("fail"):
+        missed = [*run.record.get("missed", []), *failed]
+        return replace(validation, remedy=remedy(missed, run.record.get("parts", {})))
+    return validation
 
 
 def write_validation(run: Run, validation: Validation) -> None:

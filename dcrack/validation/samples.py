@@ -1,6 +1,6 @@
 """The measured and simulated sections that a validation compares, and their descriptors."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
@@ -14,11 +14,14 @@ from dcrack.descriptors.size_classes import equivalent_diameter
 from dcrack.descriptors.statistics import describe_held_out
 from dcrack.images.denoising import NO_DENOISING
 from dcrack.images.observation import Observation
+from dcrack.images.truncation import main_piece
 from dcrack.method import Method
+from dcrack.model.particle import Particle
 from dcrack.model.particle_model import ParticleModel
 from dcrack.model.slices import slice_shares
 from dcrack.model.streams import Purpose, stream
 from dcrack.store.sections import MeasuredSections
+from dcrack.validation.two_sample import cut_like, features
 
 _GOLDEN_STEP = (5**0.5 - 1) / 2
 
@@ -30,18 +33,30 @@ class Sample(NamedTuple):
     """The number of its particle, and of the slice within that particle."""
     planar: Descriptors
     held_out: list[dict[str, Tally]]
+    features: dict[int, dict[str, float]]
+    """Only for the two-sample test's pairs, by the number of the measured section."""
 
     @classmethod
     def of(
-        cls, images: Sequence[np.ndarray], origins: Sequence[tuple[int, int]], binning: Binning
+        cls,
+        images: Sequence[np.ndarray],
+        origins: Sequence[tuple[int, int]],
+        binning: Binning,
+        paired: Mapping[int, np.ndarray],
     ) -> "Sample":
         held_out = [describe_held_out(image, binning.pixel_size) for image in images]
-        return cls(np.array(origins), describe_images(images, binning), held_out)
+        found = {number: features(image, binning.pixel_size) for number, image in paired.items()}
+        return cls(np.array(origins), describe_images(images, binning), held_out, found)
 
     @classmethod
     def joined(cls, parts: Sequence["Sample"]) -> "Sample":
-        origins, planar, held_out = zip(*parts, strict=True)
-        return cls(np.concatenate(origins), Descriptors.joined(planar), list(chain(*held_out)))
+        origins, planar, held_out, found = zip(*parts, strict=True)
+        return cls(
+            np.concatenate(origins),
+            Descriptors.joined(planar),
+            list(chain(*held_out)),
+            dict(chain(*(each.items() for each in found))),
+        )
 
     @property
     def diameters(self) -> np.ndarray:
@@ -57,8 +72,12 @@ class Measurement:
         raw = [self.sections.raw[number] for number in numbers]
         return self.observation.observe(raw, self.sections.pixel_size)
 
-    def describe(self, numbers: Sequence[int], binning: Binning) -> Sample:
-        return Sample.of(self.images(numbers), [(number, 0) for number in numbers], binning)
+    def describe(
+        self, numbers: Sequence[int], binning: Binning, paired: Collection[int] = ()
+    ) -> Sample:
+        images = self.images(numbers)
+        partners = {n: image for n, image in zip(numbers, images, strict=True) if n in paired}
+        return Sample.of(images, [(number, 0) for number in numbers], binning, partners)
 
 
 @dataclass(frozen=True)
@@ -69,28 +88,42 @@ class Simulation:
     observation: Observation
     seed: int
     random_slices: bool = True
+    smallest: float = 0.0
+    """The diameter under which sections were dropped from the images."""
 
     @classmethod
     def of(cls, run: Run, seed: int, method: Method) -> "Simulation":
         observation = run.observation
         if not method.denoise_simulated:
             observation = Observation.like(observation.working_pixel_size, NO_DENOISING)
-        return cls(run.model, observation, seed, method.random_slices)
+        return cls(run.model, observation, seed, method.random_slices, run.sections.smallest)
 
     def diameter(self, number: int) -> float:
         """Any run of numbers covers the size distribution evenly, its tails included."""
-        return self.model.sizes.quantile((0.5 + number * _GOLDEN_STEP) % 1)
+        return self.model.sizes.quantile((0.5 + number * _GOLDEN_STEP) % 1, self.smallest)
 
     def images(self, number: int) -> list[np.ndarray]:
-        """The 27 slices of one particle, less the caps that came out empty."""
-        particle = self.model.particle(
-            self.seed, number, diameter=self.diameter(number), purpose=Purpose.VALIDATION
-        )
+        return self._slices(number, self._particle(number))
+
+    def describe(self, number: int, binning: Binning, partners: Mapping[int, float] = {}) -> Sample:
+        """`partners` holds the diameters of measured sections that get a like cut of it."""
+        particle = self._particle(number)
+        images, paired = self._slices(number, particle), {}
+        for partner, diameter in partners.items():
+            rng = np.random.default_rng(stream(self.seed, Purpose.VALIDATION, partner, 5))
+            cut = cut_like(particle, diameter, self.observation.pixel_size, rng)
+            (paired[partner],) = self.observation.observe([cut])
+        return Sample.of(images, [(number, at) for at in range(len(images))], binning, paired)
+
+    def _particle(self, number: int) -> Particle:
+        diameter = self.diameter(number)
+        return self.model.particle(self.seed, number, diameter=diameter, purpose=Purpose.VALIDATION)
+
+    def _slices(self, number: int, particle: Particle) -> list[np.ndarray]:
+        """Its 27 slices, less the caps that came out empty."""
         rng = np.random.default_rng(stream(self.seed, Purpose.VALIDATION, number, 3))
         shares = slice_shares(rng if self.random_slices else None)
-        raw = particle.sections(shares, self.observation.pixel_size)
-        return [image for image in self.observation.observe(raw) if image.any()]
-
-    def describe(self, number: int, binning: Binning) -> Sample:
-        images = self.images(number)
-        return Sample.of(images, [(number, index) for index in range(len(images))], binning)
+        upright = bool(self.model.parts_on() & {"direction", "flattening"})
+        raw = particle.sections(shares, self.observation.pixel_size, upright)
+        observed = self.observation.observe(list(map(main_piece, raw)))
+        return [image for image in observed if image.any()]

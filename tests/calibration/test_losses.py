@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from dcrack.calibration.losses import EnergyLoss, PaperLoss
-from dcrack.descriptors.describing import Descriptions
-from dcrack.descriptors.planar import Binning, Descriptors, describe_images
+from dcrack.descriptors.describing import Descriptions, PreparedOutlines
+from dcrack.descriptors.planar import Binning, Descriptors
+from dcrack.images.denoising import pack_phases
 from tests.calibration.conftest import PIXEL_SIZE, TRUTH, draw_sections
 
 
@@ -43,7 +44,9 @@ def test_the_energy_distance_equals_its_sums_over_pairs():
     def sections(porosities):
         ones, porosities = np.ones(len(porosities)), np.array(porosities)
         flat = np.ones((len(ones), 8))
-        return Descriptions(Descriptors(3 * ones, porosities, ones, 0 * flat, flat, flat, flat), {})
+        totals = dict.fromkeys(("round area", "crack", "vertical edges", "edges"), ones)
+        curves = 0 * flat, flat, flat, flat
+        return Descriptions(Descriptors(3 * ones, porosities, ones, *curves), totals)
 
     measured, simulated, particles = [0.01, 0.04, 0.09], [0.04, 0.16, 0.25, 0.0], [0, 0, 1, 2]
 
@@ -59,7 +62,9 @@ def test_the_energy_distance_equals_its_sums_over_pairs():
 
 def test_the_energy_distance_is_near_zero_only_for_the_true_model():
     def described(model):
-        return Descriptions(describe_images(draw_sections(model, 300), Binning(PIXEL_SIZE)), {})
+        outlines, cracks = pack_phases(draw_sections(model, 300))
+        prepared = PreparedOutlines.of(outlines, Binning(PIXEL_SIZE))
+        return prepared.describe(cracks, with_solid=False, with_totals=True)
 
     same = described(TRUTH)
     other = described(TRUTH.with_values({"theta_Gamma": 0.032}))

@@ -13,8 +13,11 @@ from dcrack.calibration.space import Space
 from dcrack.model.parameters import Reference
 from dcrack.model.presets import PRESETS
 
-FIXED = ("c_P1", "c_P2", "c_W1", "c_W2", "k_W1", "k_W2", "core_preference")
-SPACE = Space(PRESETS["short"], Reference(100.0, 0.7), dict.fromkeys(FIXED, (1.0, 1.0)))
+FREE = ("k_Gamma", "theta_Gamma", "c_dim")
+FIXED = {
+    name: (value, value) for name, value in PRESETS["short"].values().items() if name not in FREE
+}
+SPACE = Space(PRESETS["short"], Reference(100.0, 0.7), FIXED)
 START = SPACE.box.mean(axis=0)
 
 
@@ -38,7 +41,7 @@ class Bowl:
 
 def search(optimizer, lowest, folder, budget=121, noise=None):
     bowl = Bowl(lowest)
-    sweep = Sweep(bowl, 1, START, budget, noise, folder)
+    sweep = Sweep(bowl, 1, START, np.arange(len(FREE)), 0.6, budget, noise, folder)
     clear_storage(folder)
     with suppress(SweepOver):
         OPTIMIZERS[optimizer](sweep)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dcrack.calibration.plan import Options
+from dcrack.calibration.options import Options
 from dcrack.calibration.pool import choose_particles, pool_diameters
 from dcrack.calibration.space import Space
 from dcrack.descriptors.size_classes import size_class
@@ -20,9 +20,16 @@ LIMITS = [
 ]
 
 
-def space_with(fix, bounds):
-    options = Options(fix=fix, bounds=bounds, pool_size=2, particles=2, seed=0, method="default")
-    return Space(options.model(), Reference(200.0, 0.7), options.limits())
+def options_with(**given):
+    return Options(**given, max_evaluations=9, pool_size=2, particles=2, seed=0, method="default")
+
+
+def space_with(fix, bounds, without_parts="all"):
+    options = options_with(fix=fix, bounds=bounds, without_parts=without_parts)
+    space = Space(options.model(), Reference(200.0, 0.7), options.limits())
+    for part, choice in options.forced().items():
+        space = space if choice.on else space.without(part)
+    return space
 
 
 @pytest.mark.parametrize(("fix", "bounds"), LIMITS)
@@ -61,6 +68,22 @@ def test_c_dim_leaves_the_cracks_of_the_reference_particle_alone():
 def test_bad_limits_are_refused(fix, bounds, message):
     with pytest.raises(DcrackError, match=message):
         space_with(fix, bounds)
+
+
+def test_parts_are_forced_by_name_by_their_parameters_and_by_the_old_flag():
+    given = {"fix": {"pore_fraction": 0.01, "radial_preference": 0}, "core_preference": True}
+    forced = options_with(
+        with_parts=["direction,bumps"], without_parts=["damage"], **given
+    ).forced()
+    on = {part for part, choice in forced.items() if choice.on}
+    assert (on, forced.keys() - on) == (
+        {"direction", "bumps", "pores", "core"},
+        {"damage", "radial", "misorientation"},
+    )
+    with pytest.raises(DcrackError, match="Did you mean 'pores'"):
+        options_with(with_parts=["pore"])
+    with pytest.raises(DcrackError, match="both asked for and left out"):
+        options_with(with_parts=["pores"], without_parts=["pores"])
 
 
 def test_particles_are_chosen_in_proportion_to_diameter():

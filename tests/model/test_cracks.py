@@ -3,22 +3,34 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.spatial.distance import cdist
 
 from dcrack.errors import DcrackError
-from dcrack.model.cracks import Cracks
+from dcrack.model.cracks import Cracks, Network
 from dcrack.model.defects import Lot
 from dcrack.model.particle_model import ParticleModel
+from dcrack.model.voids import Sheets
 
 ONE_FAMILY = Cracks(2.0, 1.7, 0.5, 1.0, 1.0, 0.0, 4.0, 0.02, 0.4)
 
 
 def networks(pristine, parameters, count):
     keys = np.random.SeedSequence(0).generate_state(count, np.uint64)
-    return [parameters.network(pristine.host, Lot(key)) for key in keys]
+    host, weakness = pristine.host(0.7), parameters.weakness(pristine.facets)
+    return [parameters.network(host, weakness, Lot(key))[:3] for key in keys]
 
 
-def grow(pristine, starts, sizes, widths, rule="running_mean"):
-    return Cracks(normal_rule=rule).grow(pristine.facets, *map(np.array, (starts, sizes, widths)))
+def grow(pristine, starts, sizes, widths, rule="running_mean", continuous=False):
+    network = Network(*map(np.array, (starts, sizes, widths, [continuous] * len(starts))))
+    return Cracks(normal_rule=rule).grow(pristine.facets, np.empty(0), network, Lot(np.uint64(0)))
+
+
+def pooled(pristine, parameters, count=150):
+    """The cracked facets of many particles, and the centre of each."""
+    host = pristine.host(0.7)
+    cracks = Sheets.joined([parameters.sample(host, Lot(np.uint64(n * 977))) for n in range(count)])
+    sides = np.diff(cracks.corner_offsets)[:, None]
+    return cracks, np.add.reduceat(cracks.corners, cracks.corner_offsets[:-1]) / sides
 
 
 def grow_as_printed(facets, start, size, rule):
@@ -64,7 +76,9 @@ def test_counts_sizes_and_widths_follow_their_distributions(pristine, k_Gamma):
 @pytest.mark.parametrize("c_P1", [0.5, 400.0])
 def test_ranks_spread_the_counts_evenly_over_the_poisson_distribution(pristine, c_P1):
     parameters, key = replace(ONE_FAMILY, c_P1=c_P1), np.uint64(7)
-    drawn = [parameters.network(pristine.host, Lot(key, n)) for n in range(300)]
+    drawn = [
+        parameters.network(pristine.host(0.7), np.empty(0), Lot(key, n))[:3] for n in range(300)
+    ]
     counts = np.sort([len(starts) for starts, _, _ in drawn])
     expected = stats.poisson(c_P1 * pristine.volume**0.4).ppf((np.arange(300) + 0.5) / 300)
     assert np.abs(counts - expected).mean() < 0.03 * expected.std()
@@ -75,7 +89,7 @@ def test_ranks_spread_the_counts_evenly_over_the_poisson_distribution(pristine, 
 @pytest.mark.parametrize("preference", [-4.0, 6.0])
 def test_starts_are_weighted_by_the_core_preference(pristine, preference):
     drawn = networks(pristine, replace(ONE_FAMILY, core_preference=preference), 2000)
-    radii = pristine.facets.relative_radii
+    radii = np.minimum(pristine.facets.relative_radii, 1)
     found = radii[np.concatenate([starts for starts, _, _ in drawn])].mean()
     assert found == pytest.approx(
         np.average(radii, weights=np.exp(-preference * radii**2)), abs=0.008
@@ -92,6 +106,57 @@ def test_default_cracks_are_isotropic_and_the_papers_are_not(pristine):
 
     np.testing.assert_allclose(mean_squares("running_mean"), 1 / 3, atol=0.035)
     assert mean_squares("paper")[2] > 0.42
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_cracks_turn_along_or_across_the_calendering_direction(pristine, sign):
+    cracks, _ = pooled(pristine, replace(ONE_FAMILY, direction_preference=6.0 * sign))
+    z, y, x = np.average(cracks.normals**2, 0, cracks.areas)
+    assert sign * (1 / 3 - y) > 0.12
+    assert z == pytest.approx(x, abs=0.05)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_cracks_turn_along_or_across_the_radius(pristine, sign):
+    cracks, centres = pooled(pristine, replace(ONE_FAMILY, radial_preference=6.0 * sign))
+    facing = np.sum(cracks.normals * centres, axis=1) ** 2 / np.sum(centres**2, axis=1)
+    assert sign * (1 / 3 - np.average(facing, weights=cracks.areas)) > 0.1
+
+
+def test_cracks_prefer_boundaries_between_unlike_c_axes(pristine):
+    def misorientation(preference):
+        _, centres = pooled(pristine, replace(ONE_FAMILY, misorientation_preference=preference), 8)
+        powers = cdist(centres, pristine.seeds, "sqeuclidean") - pristine.radii**2
+        one, other = pristine.orientations[np.argsort(powers, axis=1)[:, :2].T, 2]
+        return np.mean(1 - np.sum(one * other, axis=1) ** 2)
+
+    assert misorientation(0.0) == pytest.approx(2 / 3, abs=0.04)
+    assert misorientation(10.0) > 0.8
+
+
+def test_a_continuous_crack_without_a_limit_parts_the_grains_in_two(pristine):
+    facets = pristine.facets
+    start = int(facets.relative_radii.argmin())
+    found = grow(pristine, [start], [10**6], [0.1], continuous=True)
+    heights = facets.seeds @ facets.normals[start]
+    sides = heights[facets.grains] > heights[facets.grains[start]].mean()
+    assert found.areas.sum() == pytest.approx(facets.areas[sides[:, 0] != sides[:, 1]].sum(), 0.01)
+    assert len(grow(pristine, [start], [40], [0.1], continuous=True).areas) == 40
+
+
+def test_notches_lie_at_the_surface_and_have_their_own_width(pristine):
+    only_notches = replace(ONE_FAMILY, c_P1=0.0, notch_density=0.5, notch_width=0.2)
+    cracks, centres = pooled(pristine, only_notches, 20)
+    assert np.median(pristine.shell.relative_radius(centres)) > 0.93
+    assert cracks.widths.mean() == pytest.approx(0.2, rel=0.08)
+    counts = [len(starts) for starts, _, _ in networks(pristine, only_notches, 50)]
+    assert np.mean(counts) == pytest.approx(0.5 * np.pi * 6**2, rel=0.06)
+
+
+def test_varied_widths_keep_their_mean(pristine):
+    even, varied = (pooled(pristine, replace(ONE_FAMILY, width_variation=v))[0] for v in (0, 0.4))
+    ratios = varied.widths / even.widths
+    assert (ratios.mean(), np.log(ratios).std()) == pytest.approx((1, 0.4), rel=0.03)
 
 
 def test_a_facet_cracked_twice_counts_once_with_the_larger_width(pristine):

@@ -3,11 +3,12 @@ import pytest
 from scipy import special
 
 from dcrack.errors import DcrackError
+from dcrack.model.grains import Grains
 from dcrack.model.particle_model import ParticleModel
 from dcrack.model.planes import Grid
+from dcrack.model.shape import Shape
 from dcrack.model.shell import Shell
 from dcrack.model.sizes import SizeDistribution, ball_volume
-from dcrack.parts import Grains, Shape
 
 
 def test_the_shell_is_a_sum_of_scipys_spherical_harmonics():
@@ -27,7 +28,7 @@ def test_the_shell_is_a_sum_of_scipys_spherical_harmonics():
 
 @pytest.mark.parametrize("roughness", [0.0, 0.06, 0.3])
 def test_outlines_hold_exactly_the_voxels_within_the_shell(roughness):
-    shell = Shell.random(3.0, roughness, np.random.default_rng(3))
+    shell = Shape(roughness).sample(3.0, np.random.default_rng(3))
     grid = Grid.around(shell.bounds, 0.06)
     stack = shell.outlines(*grid.all_layers())
     volume = np.array([stack.image(layer) for layer in range(grid.shape[0])])
@@ -38,7 +39,7 @@ def test_outlines_hold_exactly_the_voxels_within_the_shell(roughness):
 
 
 def test_roughness_is_the_deviation_of_the_log_radius():
-    shells = (Shell.random(5.0, 0.1, np.random.default_rng(seed)) for seed in range(100))
+    shells = (Shape(0.1).sample(5.0, np.random.default_rng(seed)) for seed in range(100))
     variances = [np.log(np.linalg.norm(shell.surface_points, axis=1)).var() for shell in shells]
     assert np.sqrt(np.mean(variances)) == pytest.approx(0.1, rel=0.07)
 

@@ -42,7 +42,7 @@ def interrupted_copy(run, folder, lines):
 
 
 def test_the_fit_recovers_the_3d_truth(sections, client, tmp_path):
-    whole_refinement = SMALL | {"max_evaluations": 310}
+    whole_refinement = SMALL | {"max_evaluations": 310, "without_parts": "all"}
     result = dcrack.calibrate(sections, out=tmp_path, cluster=client, **whole_refinement)
     for name, (truth, noise) in mean_quantities(client, TRUTH, 3.0, seed=1).items():
         found = result.uncertainty["quantities"][name]

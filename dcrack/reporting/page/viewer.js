@@ -1,7 +1,7 @@
-// Draws the cracked facets of one particle on a canvas, far ones first. Drag or use the arrow keys.
+// Draws the cracked facets and pores of one particle on a canvas, far ones first. Drag or use the arrow keys.
 (() => {
   const canvas = document.getElementById("viewer");
-  const { outline, corners, offsets, normals, widths } = JSON.parse(
+  const { outline, corners, offsets, normals, widths, poreCentres, poreRadii } = JSON.parse(
     document.getElementById("polygons").textContent,
   );
   const context = canvas.getContext("2d");
@@ -28,6 +28,13 @@
     });
   }
 
+  function circle(right, down, radius) {
+    return Array.from({ length: 16 }, (_, step) => [
+      right + radius * Math.cos((step * Math.PI) / 8),
+      down + radius * Math.sin((step * Math.PI) / 8),
+    ]);
+  }
+
   function paint(polygon, fill, stroke) {
     context.beginPath();
     for (const [right, down] of polygon) context.lineTo(right, down);
@@ -52,7 +59,15 @@
       const nearness = polygon.reduce((sum, point) => sum + point[2], 0) / polygon.length;
       return { polygon, nearness, width, light: Math.abs(facing[i][2]) / 100 };
     });
-    for (const facet of facets.sort((a, b) => a.nearness - b.nearness)) {
+    const pores = turned(poreCentres).map(([right, down, nearness], i) => ({
+      polygon: circle(right, down, poreRadii[i]),
+      nearness,
+    }));
+    for (const facet of [...facets, ...pores].sort((a, b) => a.nearness - b.nearness)) {
+      if (facet.width === undefined) {
+        paint(facet.polygon, `hsl(210 55% ${62 - facet.nearness / 55}%)`, "hsl(210 55% 40%)");
+        continue;
+      }
       const hue = 48 - (50 * facet.width) / widest;
       const lightness = 50 + 14 * facet.light - facet.nearness / 55;
       paint(facet.polygon, `hsl(${hue} 82% ${lightness}%)`, `hsl(${hue} 70% ${lightness - 14}%)`);

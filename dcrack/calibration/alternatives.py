@@ -1,0 +1,161 @@
+"""What the fit would have given with other grains, with all parts, or with other segmentations.
+
+Each is a step of the fit's last linear model, from moments that are measured or simulated anew.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from distributed import Client
+
+from dcrack.calibration.inference import Estimate
+from dcrack.calibration.problem import Problem
+from dcrack.calibration.schedule import CENTRES_PER_PROBE
+from dcrack.calibration.simulator import Request
+from dcrack.calibration.space import Space
+from dcrack.calibration.target import describe_measured, over_sections
+from dcrack.descriptors import stereology
+from dcrack.descriptors.describing import Descriptions
+from dcrack.descriptors.planar import Binning
+from dcrack.images.denoising import NO_DENOISING, denoise
+from dcrack.images.observation import Observation
+from dcrack.model.particle_model import ParticleModel
+from dcrack.model.phases import CRACK, SOLID
+from dcrack.store.sections import MeasuredSections
+
+WIDER, NARROWER, NO_DENOISING_NAME = SEGMENTATIONS = "wider", "narrower", "no_denoising"
+OTHER_GRAINS = {"grain_spread": 0.45, "grain_elongation": 1.7}
+"""Uneven and radial, as real grains are. Their size is `_COARSER` too where no fit covers it."""
+_COARSER = 1.35
+_DAMPING = 10.0
+"""Only what the sections determine well may move, or the linear model would not hold."""
+
+Pair = tuple[ParticleModel, ParticleModel]
+"""The alternative, and the fit itself."""
+
+
+class Probes(NamedTuple):
+    """How the simulated moments change."""
+
+    other_grains: dict[str, float]
+    with_them: np.ndarray | float
+    without_denoising: np.ndarray | float
+
+
+class Segmentation(NamedTuple):
+    descriptions: Descriptions
+    totals: np.ndarray
+    """Those of stereology."""
+
+
+def probe(problem: Problem, estimate: Estimate, given: Collection[str]) -> Probes:
+    """`given` names the parameters of the grains that the user knows."""
+    linear, space = estimate.linear, estimate.space
+    point, count = space.point(linear.at), len(linear.draws) // CENTRES_PER_PROBE
+    grains = dict(OTHER_GRAINS)
+    if "grain_size" not in space.free:
+        grains["grain_size"] = _COARSER * space.values(point)["grain_size"]
+    grains = {name: value for name, value in grains.items() if name not in given}
+
+    def change(values: dict[str, float], is_denoised: bool) -> np.ndarray:
+        pairs = tuple(values.items())
+        requests = [Request(pairs, draw, "means", is_denoised) for draw in linear.draws[:count]]
+        means = np.mean([each["means"] for each in problem.evaluate("probe", requests)], axis=0)
+        return linear.moments.values(means) - linear.moments.values(linear.means[:count].mean(0))
+
+    is_denoised = problem.simulator.pool.observation.denoising != NO_DENOISING
+    return Probes(
+        grains,
+        change(space.holding(grains).values(point) | grains, True) if grains else 0.0,
+        change(space.values(point), False) if is_denoised else 0.0,
+    )
+
+
+def other_models(estimate: Estimate, probes: Probes, automatic: Collection[str]) -> dict[str, Pair]:
+    """What the intervals have to cover besides the error of the fit."""
+    space, pairs = estimate.space, {}
+    if probes.other_grains:
+        other = _refit(estimate, space.holding(probes.other_grains), -probes.with_them)
+        pairs["grains"] = other, _refit(estimate, space)
+    declared, held = space.declared.items(), _with_its_grains(estimate)
+    left_out = [
+        name
+        for name, each in declared
+        if each.part in automatic and each.off is not None and name in estimate.linear.columns
+        if name not in space.free
+    ]
+    if left_out:
+        pairs["parts"] = _refit(estimate, held.with_switches(left_out)), _refit(estimate, held)
+    return pairs
+
+
+def other_segmentations(
+    estimate: Estimate, probes: Probes, measured: dict[str, Descriptions]
+) -> dict[str, Pair]:
+    moments, held, pairs = estimate.linear.moments, _with_its_grains(estimate), {}
+    for name, descriptions in measured.items():
+        shift = moments.values(moments.summarize_measured(descriptions).means)
+        shift -= moments.values(moments.measured.means)
+        shift -= probes.without_denoising if name == NO_DENOISING_NAME else 0.0
+        pairs[name] = _refit(estimate, held, shift), _refit(estimate, held)
+    return pairs
+
+
+def segment_otherwise(
+    client: Client, sections: MeasuredSections, binning: Binning
+) -> dict[str, Segmentation]:
+    found = {}
+    for name in SEGMENTATIONS:
+        observation = sections.observation
+        if name == NO_DENOISING_NAME:
+            observation = replace(observation, denoising=NO_DENOISING)
+        work = partial(_describe, name, sections.pixel_size, observation, binning)
+        descriptions, totals = zip(*over_sections(client, sections, work), strict=True)
+        found[name] = Segmentation(Descriptions.joined(list(descriptions)), np.vstack(totals))
+    return found
+
+
+def resegment(phases: np.ndarray, name: str) -> np.ndarray:
+    """With the voids one pixel wider or narrower, within the same outline.
+
+    >>> section = np.array([[1, 1, 2, 2, 1, 1, 0]])
+    >>> resegment(section, "wider"), resegment(section, "narrower")
+    (array([[1, 1, 2, 2, 2, 1, 0]]), array([[1, 1, 1, 2, 1, 1, 0]]))
+    """
+    if name not in (WIDER, NARROWER):
+        return phases
+    growing = CRACK if name == WIDER else SOLID
+    grown = phases == growing
+    grown[1:] |= grown[:-1].copy()
+    grown[:, 1:] |= grown[:, :-1].copy()
+    return np.where(grown & (phases > 0), growing, phases).astype(phases.dtype)
+
+
+def _describe(
+    name: str,
+    pixel_size: float,
+    observation: Observation,
+    binning: Binning,
+    raw: Sequence[np.ndarray],
+) -> Segmentation:
+    images = [resegment(image, name) for image in raw]
+    denoised = (denoise(image, pixel_size, observation.denoising) for image in images)
+    return Segmentation(
+        describe_measured(pixel_size, observation, binning, images),
+        np.array([stereology.section_totals(image, pixel_size) for image in denoised]),
+    )
+
+
+def _with_its_grains(estimate: Estimate) -> Space:
+    """Two models with one grain size share their random numbers, so a small difference shows."""
+    space = estimate.space
+    return space.holding(
+        {"grain_size": space.values(space.point(estimate.linear.at))["grain_size"]}
+    )
+
+
+def _refit(estimate: Estimate, space: Space, shift: np.ndarray | float = 0.0) -> ParticleModel:
+    return space.model_at(estimate.linear.weighted(space, shift).best(damping=_DAMPING))

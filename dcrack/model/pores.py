@@ -1,0 +1,86 @@
+"""Inner pores: balls of log-normal size at the junctions of grains."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from dcrack.jit import kernel
+from dcrack.model.defects import Defect, Host, Lot
+from dcrack.model.facets import Facets
+from dcrack.model.parameters import Reference, Stereology, parameter
+from dcrack.model.sampling_kernels import normal, pick_site, poisson_quantile
+from dcrack.model.sizes import ball_volume
+from dcrack.model.streams import subkey, uniform
+from dcrack.model.voids import Balls
+
+_TAIL = 2.5
+_MOST_PER_VOLUME = 100.0
+"""In 1/µm³, which is more than usual grains have junctions."""
+
+
+@dataclass(frozen=True)
+class Pores(Defect):
+    """Their number is Poisson, and a junction is chosen with weight exp(-pore_core ρ²)."""
+
+    # fmt: off
+    optional: ClassVar = {"pores": "round inner pores"}
+
+    pore_fraction: float = parameter(
+        0.01, "volume of the pores over that of the particle, overlaps included", bounds=(0, 0.5),
+        prior=(None, 0.02), part="pores", off=0, slight=0.001,
+    )
+    pore_diameter: float = parameter(
+        0.2, "median diameter of the pores", "µm", bounds=(0.01, 10),
+        search=(0.05, 3), prior=(0.2, 0.6), part="pores",
+    )
+    pore_spread: float = parameter(
+        0.3, "spread of their log diameter", bounds=(0, 1), search=(0.05, 0.8), scale="linear",
+        prior=(0.35, 0.2), part="pores",
+    )
+    pore_core: float = parameter(
+        0.0, "pores lie near the core (+) or the surface (−)", bounds=(-10, 30),
+        prior=(0, 3), part="pores",
+    )
+    pore_variation: float = parameter(
+        0.0, "spread of their log number between particles", bounds=(0, 1.2),
+        scale="square", prior=(0.2, 0.3), part="pores",
+    )
+    # fmt: on
+
+    def sample(self, host: Host, lot: Lot) -> Balls:
+        volume = ball_volume(self.pore_diameter) * math.exp(4.5 * self.pore_spread**2)
+        count = host.volume * min(self.pore_fraction / volume, _MOST_PER_VOLUME)
+        sizes = float(self.pore_diameter), float(self.pore_spread)
+        core, variation = float(self.pore_core), float(self.pore_variation)
+        return Balls(*_sample(host.facets, count, *sizes, core, variation, lot.key, lot.rank))
+
+    def guess(self, measured: Stereology, reference: Reference) -> dict[str, float]:
+        return {"pore_fraction": max(0.5 * measured.round_porosity, 0.002)}
+
+
+@kernel
+def _sample(
+    facets: Facets,
+    mean: float,
+    median: float,
+    spread: float,
+    core: float,
+    variation: float,
+    key: np.uint64,
+    rank: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    key, radii = subkey(key, rank), facets.vertex_radii
+    mean *= math.exp(variation * min(normal(key, 0), _TAIL) - variation**2 / 2)
+    count = poisson_quantile(mean, uniform(key, 2)) if len(radii) else 0
+    centres, diameters, no_weakness = np.empty((count, 3)), np.empty(count), np.empty(0)
+    for pore in range(count):
+        own = subkey(key, 3 + pore)
+        junction = pick_site(radii, radii, facets.scale, core, no_weakness, subkey(own, 2))
+        if junction < 0:
+            return centres[:pore], diameters[:pore]
+        for axis in range(3):
+            centres[pore, axis] = facets.vertices[junction, axis] * facets.scale
+        diameters[pore] = median * math.exp(spread * min(normal(own, 0), _TAIL))
+    return centres, diameters

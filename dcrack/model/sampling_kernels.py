@@ -1,0 +1,71 @@
+"""Random numbers that change little when the parameters do, as common random numbers need."""
+
+import math
+
+import numpy as np
+
+from dcrack.jit import inline, kernel
+from dcrack.model.streams import uniform
+
+MOST_TRIES = 100_000
+
+
+@inline
+def normal(key: np.uint64, counter: int) -> float:
+    """It uses up `counter` and the next one."""
+    length = math.sqrt(-2 * math.log(uniform(key, counter)))
+    return length * math.cos(2 * math.pi * uniform(key, counter + 1))
+
+
+@inline
+def poisson_quantile(mean: float, share: float) -> int:
+    if mean == 0:
+        return 0
+    count = max(0, int(mean - 9 * math.sqrt(mean)))  # Less than 1e-18 lies below.
+    chance = math.exp(count * math.log(mean) - mean - math.lgamma(count + 1))
+    while share > chance > 1e-300:
+        share -= chance
+        count += 1
+        chance *= mean / count
+    return count
+
+
+@kernel
+def gamma(shape: float, key: np.uint64) -> float:
+    """The method of Marsaglia and Tsang, whose result changes smoothly with the shape."""
+    boost = uniform(key, 0) ** (1 / shape) if shape < 1 else 1.0
+    centre = (shape + 1 if shape < 1 else shape) - 1 / 3
+    counter = 1
+    while True:
+        score = normal(key, counter)
+        cube = (1 + score / math.sqrt(9 * centre)) ** 3
+        if cube > 0:
+            limit = score**2 / 2 + centre * (1 - cube + math.log(cube))
+            if math.log(uniform(key, counter + 2)) < limit:
+                return boost * centre * cube
+        counter += 3
+
+
+@kernel
+def pick_site(
+    reaches: np.ndarray,
+    radii: np.ndarray,
+    scale: float,
+    core: float,
+    weakness: np.ndarray,
+    key: np.uint64,
+) -> int:
+    """A site in the particle, with weight exp(weakness - core ρ²), or -1 if none is found.
+
+    Times `scale`, `radii` are ρ, and a site is in the particle if its reach is at most 1.
+    `weakness` is empty or at most 0. Under rejection sampling most picks stay put as these change.
+    """
+    favourite = 0.0 if core > 0 else 1.0
+    for attempt in range(MOST_TRIES):
+        site = int(uniform(key, 2 * attempt) * len(radii))
+        if reaches[site] * scale <= 1:
+            exponent = core * (favourite - min(radii[site] * scale, 1) ** 2)
+            exponent += weakness[site] if len(weakness) else 0.0
+            if exponent == 0 or uniform(key, 2 * attempt + 1) < math.exp(exponent):
+                return site
+    return -1

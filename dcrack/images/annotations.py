@@ -35,7 +35,8 @@ def remove_from_labels(
     """The labels with each stroke filled in from the nearest pixel that is no crack."""
     values = distinct_values(image)
     inks = (image == value for value in values) if len(values) <= 16 else (solid, ~solid)
-    found = _find_annotations(image, inks, partial(_is_no_crack, solid, cracks), tolerance=0)
+    is_bar = partial(_is_no_crack, solid, cracks)
+    found = _find_annotations(image, inks, is_bar, tolerance=0, is_rim=partial(_is_rim, solid))
     if not found.kinds:
         return image, found
     image = image.copy()
@@ -102,14 +103,16 @@ def _find_annotations(
     inks: Iterable[np.ndarray],
     is_bare_bar: Callable[[np.ndarray, Box], bool],
     tolerance: float,
+    is_rim: Callable[[np.ndarray, Box], bool] = lambda ink, box: False,
 ) -> Annotations:
-    """`is_bare_bar` judges a rectangle of an ink that has no lettering."""
+    """`is_bare_bar` judges a rectangle of an ink that has no lettering, and `is_rim` a text."""
     strokes, illegible, boxes = np.zeros((3, *image.shape), bool)
     every_bar: list[Box] = []
     every_text: list[Box] = []
     for ink in inks:
         bars = [*find_rectangles(ink), *(box[::-1] for box in find_rectangles(ink.T))]
         texts = find_text(find_marks(ink), image.shape, bars)
+        texts = [text for text in texts if not is_rim(ink, text)]
         bars = [
             bar
             for bar in bars
@@ -143,9 +146,25 @@ def _is_no_crack(solid: np.ndarray, cracks: np.ndarray | None, ink: np.ndarray, 
         has_own_value = bool(np.count_nonzero(ink) < 1.5 * thickness * length)
     else:
         has_own_value = not cracks[bar].any()
+    if _splits_the_solid(solid, bar):
+        return False
     if has_own_value or np.mean(solid[near][~ink[near]]) < 0.7:
         return True
     return thickness >= 4 and thickness > 1.4 * _stroke_width(ink, bar)
+
+
+def _is_rim(solid: np.ndarray, ink: np.ndarray, text: Box) -> bool:
+    """Whether the strokes part the solid from the background, as letters do only by chance."""
+    near = widen(text, 2)
+    sides = (ndimage.maximum_filter(side & ~ink[near], 5) for side in (solid[near], ~solid[near]))
+    return bool(np.logical_and(*sides)[ink[near]].mean() > 0.7)
+
+
+def _splits_the_solid(solid: np.ndarray, bar: Box) -> bool:
+    """Whether a rectangle is walled by solid, and ends just where that does at both ends."""
+    around = solid[widen(bar, 4)]
+    around = around if around.shape[0] < around.shape[1] else around.T
+    return bool(around[[0, -1]].mean(axis=1).min() > 0.8 and not around[:, [0, -1]].any())
 
 
 def _is_drawn(image: np.ndarray, span: float, _: np.ndarray, bar: Box) -> bool:

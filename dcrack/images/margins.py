@@ -97,14 +97,22 @@ def rows_above_data_bar(image: np.ndarray) -> int:
     return len(image)
 
 
-def find_data_bars(image: np.ndarray) -> Bands:
+def find_data_bars(image: np.ndarray, is_labels: bool = False) -> Bands:
     """At any side, since an image may have been turned."""
 
     def depths_of(turned: np.ndarray) -> np.ndarray:
         sample = turned[::-1, :: max(1, turned.shape[1] // 1000)].astype(np.float32)
-        return np.full(turned.shape[1], len(turned) - rows_above_data_bar(sample))
+        bar = sample[rows_above_data_bar(sample) :]
+        return np.full(turned.shape[1], 0 if is_labels and _holds_a_body(bar) else len(bar))
 
     return along_sides(depths_of, image)
+
+
+def _holds_a_body(band: np.ndarray) -> bool:
+    """Lettering is thin, unlike the half of a particle that a level crack has cut off."""
+    if not band.size:
+        return False
+    return bool(ndimage.minimum_filter(band != np.median(band), len(band) // 4 + 1).mean() > 0.03)
 
 
 def _artefact_depths(image: np.ndarray, solid: np.ndarray | None = None) -> np.ndarray:

@@ -50,7 +50,7 @@ def _clean_labels(
 ) -> tuple[np.ndarray, Removal]:
     removal = Removal(np.zeros(image.shape, bool))
     removal.add_edges(find_edge_artefacts(image, solid))
-    removal.add_data_bars(find_data_bars(image))
+    removal.add_data_bars(find_data_bars(image, is_labels=True))
     painted, annotations = remove_from_labels(image, solid, cracks)
     removal.add_annotations(annotations)
     return painted, removal

@@ -9,7 +9,7 @@ from dcrack.descriptors.held_out import (
     chord_lengths,
     mean_local_entropy,
 )
-from dcrack.descriptors.statistics import HELD_OUT, describe_held_out
+from dcrack.descriptors.statistics import VALIDATED, describe_held_out
 
 
 def drawn(*rows):
@@ -31,7 +31,7 @@ def test_a_forked_crack_counted_by_eye():
         " ...#... ",
     )
     found = {name: all_values(tally) for name, tally in describe_held_out(section, 0.5).items()}
-    assert list(found) == list(HELD_OUT)
+    assert list(found) == list(VALIDATED)
     assert found["porosity"] == [10 / 59]
     assert found["branching_points"] == [1]
     assert found["segment_count"] == [4]

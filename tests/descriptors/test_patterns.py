@@ -63,8 +63,9 @@ def test_an_ellipse_has_its_stretch_and_no_bays(angle):
     assert contours.concavity[0] < 0.005
 
 
-@pytest.mark.parametrize(("waves", "band"), [(22, 1), (11, 2), (5, 3)])
+@pytest.mark.parametrize(("waves", "band"), [(30, 1), (15, 2), (7, 3)])
 def test_a_wave_on_the_outline_shows_in_the_band_of_its_length(waves, band):
+    # The band between smoothings of σ and 2σ peaks at a wavelength of 6.5 σ.
     y, x = np.mgrid[-220:221, -220:221]
     image = np.hypot(y, x) < 200 + 3 * np.cos(2 * waves * np.arctan2(y, x))
     assert Contours.of([image], 0.03).bands[0].argmax() == band

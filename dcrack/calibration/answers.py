@@ -22,7 +22,15 @@ FEWEST_TO_CHECK = 50
 
 _AGREEMENT = {"porosity": 0.15, "crack_area_per_volume": 0.3, "crack_width": 0.3}
 """The log ratio up to which thin cracks, pores and the diameter explain a difference."""
+_BASES = {
+    "tau_liquid": "crack_area_per_volume",
+    "relative_surface_area": "crack_area_per_volume",
+    "crack_porosity": "porosity",
+    "pore_porosity": "porosity",
+}
+"""For each quantity that is not measured, the measured one that it follows most."""
 _THINNEST_IN_PIXELS = 1.5
+_MOST_ADVISED = 3
 
 
 @dataclass(frozen=True)
@@ -130,8 +138,9 @@ def assumptions(
     values, pixel_size = model.values(), record["observation"]["pixel_size"]
     if name != "porosity" and is_unresolved(values, pixel_size):
         yield "cracks too thin to see follow the gamma distribution of the widths"
-    elif name in disagreements(record, measured):
-        yield "thin cracks and the particle size explain why it differs from the measured value"
+    elif (basis := _BASES.get(name, name)) in disagreements(record, measured):
+        words = basis.replace("_", " ")
+        yield f"thin cracks and the particle size explain why the measured {words} differs"
 
 
 def is_unresolved(values: Mapping[str, float], pixel_size: float) -> bool:
@@ -159,7 +168,7 @@ def remedy(features: Sequence[str], parts: Mapping[str, Mapping[str, Any]]) -> s
     """What to try about features that the model misses."""
     wanted = dict.fromkeys(REMEDIES[each] for each in features if each in REMEDIES)
     if off := [part for part in wanted if not parts.get(part, {}).get("on")]:
-        return f"Try --with {','.join(off)}, or leave the choice of parts to dcrack."
+        return f"Try --with {','.join(off[:_MOST_ADVISED])}, in another --out."
     return (
         "Check the segmentation in review.html, and give a --grain-map if you have one. If both "
         "are right, no part of the model has this feature: quote the measured values."

@@ -163,9 +163,12 @@ def refine(
         )
         fit = linear.weighted(space)
         if differences and number > 1:
-            # A part goes if neither weighting needs it. At first the slopes are still rough.
-            strictness = 1.0 if number > 2 else 0.3
-            _, chosen = linear.tested(space).choose(automatic, strictness)
+            # A part goes if neither weighting needs it.
+            tested, strictness = linear.tested(space), 1.0 if number > 2 else 0.3
+            # At first the slopes are rough, and far from a fit they understate what a part can do.
+            if tested.choose(automatic, strictness)[0].misfit > POOR_MISFIT:
+                strictness = 0.5 if len(left) == 1 else 0.1
+            _, chosen = tested.choose(automatic, strictness)
             fit, again = fit.choose([part for part in chosen if not chosen[part].on], strictness)
             choices |= chosen | again
             for part in set(space.optional) - set(fit.space.optional):

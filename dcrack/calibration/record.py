@@ -83,7 +83,7 @@ def write_results(
 
 
 def _findings(plan: Plan, fits: Mapping[str, Fit]) -> dict[str, Any]:
-    choices, missed = dict(plan.choices), {}
+    choices, missed = dict(plan.choices), dict[str, list[str]]()
     for name, fit in fits.items():
         choices |= fit.estimate.choices if fit.estimate else {}
         missed[name] = []

@@ -32,8 +32,8 @@ def test_only_the_planted_parts_stay(seed):
     assert values["uncracked_share"] == values["notch_density"] == 0
 
 
-def test_the_grain_size_is_assumed_where_no_moment_depends_on_it():
-    assert fit_to(0).estimate(["grain-size"])[1]["grain-size"].on
-    fit, choices = fit_to(0, blind_to="grain_size").estimate(["grain-size"])
-    assert "do not determine" in choices["grain-size"].reason
-    assert fit.space.values(fit.best())["grain_size"] == 0.7
+def test_a_parameter_that_no_moment_depends_on_keeps_its_prior():
+    fit, at = fit_to(0, blind_to="grain_size"), SPACE.free.index("grain_size")
+    assert fit.space.values(fit.best())["grain_size"] == pytest.approx(0.7)
+    assert fit.covariance[at, at] == pytest.approx(1)
+    assert fit_to(0).covariance[at, at] < 0.01

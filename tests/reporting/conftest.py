@@ -29,9 +29,9 @@ TINY = {
 }
 
 
-def invoke(*arguments):
+def invoke(*arguments, env=None):
     """What a command prints, without the seconds that a process of its own takes to start."""
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    return CliRunner().invoke(app, list(map(str, arguments)), env=env, catch_exceptions=False)
 
 
 @pytest.fixture(scope="session")

@@ -45,7 +45,8 @@ def test_only_a_real_difference_is_marked(tiny_run, copy_run, tmp_path):
     assert (slight["distinct"], large["distinct"]) == (False, True)
     assert large["difference"]["value"] == pytest.approx(0.01)
     assert "fitted to the same sections" in result["warnings"][0]
-    marked = [line for line in invoke("contrast", *runs).stdout.splitlines() if " *" in line]
+    wide = invoke("contrast", *runs, env={"COLUMNS": "160"}).stdout
+    marked = [line for line in wide.splitlines() if " *" in line]
     assert [line.split()[0] for line in marked] == ["Porosity"]
     assert (tmp_path / "out" / "contrast.pdf").exists()
     with pytest.raises(dcrack.DcrackError, match="other inputs or settings: runs"):
@@ -61,12 +62,20 @@ def test_runs_of_other_diameters_are_brought_to_a_common_one(tiny_run, copy_run,
     assert not any(each.distinct for each in result.differences["b"].values())
 
 
+def test_without_intervals_the_measured_values_are_compared(tiny_run, copy_run, tmp_path):
+    sections = tiny_run.report.page.with_name("sections.zarr")
+    with pytest.warns(dcrack.DcrackWarning, match="no intervals of a fit for b and sections"):
+        result = dcrack.contrast(
+            [copy_run("a"), copy_run("b", uncertainty=None), sections], out=tmp_path / "out"
+        )
+    assert (result.samples, result.reference_diameter) == ({}, None)
+    assert result.measured["a"] == result.measured["sections.zarr"]
+    assert result.measured_differences["b"]["porosity"].ratio.value == 1
+    assert (tmp_path / "out" / "contrast.png").exists()
+
+
 def test_runs_that_cannot_be_compared_are_refused(copy_run):
-    run, bare = copy_run("a"), copy_run("b", uncertainty=None)
-    for runs, message in (
-        ([run], "two runs"),
-        ([run, run], "twice"),
-        ([run, bare], "no intervals"),
-    ):
+    run = copy_run("a")
+    for runs, message in (([run], "two runs"), ([run, run], "twice")):
         with pytest.raises(dcrack.DcrackError, match=message):
             dcrack.contrast(runs)

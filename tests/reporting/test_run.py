@@ -21,6 +21,13 @@ def test_the_summary_has_the_keys_of_every_step(tiny_run):
     assert len(summary["validation"]["descriptors"]) == 6
 
 
+def test_wider_cracks_raise_the_porosity_and_narrower_ones_lower_it(tiny_run):
+    sensitivity = tiny_run.calibration.sensitivity
+    for kind in ("measured", "fitted"):
+        wider, narrower = (sensitivity[way][kind]["porosity"] for way in ("wider", "narrower"))
+        assert narrower < -0.1 < 0.1 < wider
+
+
 def test_the_command_and_the_function_have_the_same_defaults():
     command = inspect.signature(run_cli.command).parameters
     for name, parameter in inspect.signature(dcrack.run).parameters.items():

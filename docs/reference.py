@@ -9,6 +9,7 @@ import typer
 
 import dcrack
 from dcrack.cli.main import COMMANDS, app
+from dcrack.model.particle_model import DEFECTS
 
 PAGE = Path(__file__).with_suffix(".md")
 SHARED = ("seed", "method", "workers", "cluster", "settings", "as_json")
@@ -31,7 +32,14 @@ Repeating a command on the same `--out` resumes it; with other inputs or setting
 | 75 | The cluster was lost; repeat the command | `dcrack.DcrackError` |
 | 130, 143 | Stopped by Ctrl-C or SIGTERM; repeat the command | |
 
+A library holds up to 10 million particles. A pool, an evaluation and a validation take up to
+100,000, and a search up to a million evaluations.
+
 ## Shared options
+"""
+PARAMETERS = """\
+These are the fields of the classes in `dcrack.parts`, the keys of model.json, and the names for
+`--fix` and `--bound`. [The model](model.md) explains them.
 """
 
 
@@ -65,6 +73,18 @@ def function_block(name: str) -> str:
     return f"```text\n{call}\n\n{inspect.getdoc(function)}\n```"
 
 
+def parameter_table() -> str:
+    model = dcrack.ParticleModel(defects=[kind() for kind in DEFECTS])
+    rows = ["| name | in | part | default | range | meaning |", "| --- " * 6 + "|"]
+    for part in model.parts:
+        for name, each in part.declared().items():
+            unit = "" if each.unit == "1" else f", in {each.unit}"
+            span = "{:g} to {:g}".format(*each.bounds)
+            cells = f"`{name}`", type(part).__name__, each.part or "", f"{each.default:g}", span
+            rows.append(f"| {' | '.join(cells)} | {each.meaning}{unit} |")
+    return "\n".join(rows)
+
+
 def page() -> str:
     commands = typer.main.get_command(app).commands
     shared = [each for each in commands["calibrate"].params if each.name in SHARED]
@@ -79,7 +99,9 @@ def page() -> str:
             notes.insert(0, "the options of `prepare` and `calibrate`")
         also = f"It also takes {', '.join(notes)}."
         parts += [f"## {name}", commands[name].help, option_table(own), also, function_block(name)]
-    parts += ["## open_particle", "This function has no command.", function_block("open_particle")]
+    parts += ["## Without a command", *map(function_block, ("open_particle", "load_model"))]
+    parts += [f"```text\ndcrack.ParticleModel\n\n{inspect.getdoc(dcrack.ParticleModel)}\n```"]
+    parts += ["## Parameters", PARAMETERS, parameter_table()]
     return "\n\n".join(part.strip() for part in parts) + "\n"
 
 

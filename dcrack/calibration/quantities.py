@@ -259,6 +259,9 @@ def fitted_quantities(
     pairs += [*other_segmentations.values(), *[*other_models.values()] * _REPEATS]
     logs = _run_surveys(client, model_at(estimate.point), diameter, seed, pairs, draws)
     changes = logs[:, 1::2] - logs[:, 2::2]
+    # An end of a pair may have no pores, whose logarithm would say nothing of the slope.
+    pores = np.exp(logs - logs[:, :1])[..., len(QUANTITIES) + 1 :]
+    changes[..., len(QUANTITIES) + 1 :] = pores[:, 1::2] - pores[:, 2::2]
     along, moved, others = np.split(changes, np.cumsum([len(ends), len(other_segmentations)]), 1)
     slopes = np.array([fit_slopes(ends, each) for each in along])
 

@@ -13,6 +13,8 @@ from dcrack.text import name_some
 from dcrack.units import format_length
 
 _ALL_BUT_UNCRACKED = 0.005
+_DENT = 0.3
+"""In µm. The dents of a ragged outline are no longer, and can double that porosity."""
 """A mean section porosity that segmentation noise alone can give."""
 _MOST_POROSITY = 0.4
 """About that of loose spheres. A particle with more would have fallen apart."""
@@ -67,7 +69,7 @@ def _too_few_cracks(kept: pd.DataFrame, images: Sequence[MaskedImage]) -> Iterat
             "The sections have no cracks at all, so no crack model can be fitted to them. If the "
             "images do show cracks, check --phases and the overlays, or try --no-denoise."
         )
-    elif porosity < _ALL_BUT_UNCRACKED:
+    elif porosity < _ALL_BUT_UNCRACKED * (2 if kept["longest_crack"].max() < _DENT else 1):
         yield (
             f"The sections are all but uncracked: their mean porosity is {porosity:.2%}. A crack "
             "model fitted to them would mostly describe the noise of the segmentation."

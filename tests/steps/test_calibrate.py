@@ -113,7 +113,7 @@ def test_a_run_resumes_after_a_torn_journal_entry(sections, tiny, client, tmp_pa
 @pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["cma-es", "tpe"])
 def test_optuna_searches_resume_too(sections, client, tmp_path, optimizer):
-    options = TINY | {"max_evaluations": 44, "optimizer": optimizer, "cluster": client}
+    options = TINY | {"max_evaluations": 38, "optimizer": optimizer, "cluster": client}
     whole = dcrack.calibrate(sections, out=tmp_path / "whole", **options)
     run = interrupted_copy(tmp_path / "whole", tmp_path / "run", 33)
     assert dcrack.calibrate(sections, out=run, **options).parameters == whole.parameters

@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Most tests keep one process busy at a time, so two files run side by side.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 # uv installs in a fraction of pip's time, but knows nothing of pip's mirrors and proxies.
 add = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode $(1) \
 	|| $(BIN)/pip install --quiet $(1)
@@ -12,11 +14,10 @@ demo: install
 	$(BIN)/dcrack demo --out demo-run
 
 test: .venv/.installed-test
-	$(BIN)/pytest
+	$(PYTEST)
 
-# These tests mostly wait for one process at a time, so two files run side by side.
 test-slow: .venv/.installed-dev
-	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile
+	$(PYTEST) -m slow
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

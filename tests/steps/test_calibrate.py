@@ -80,6 +80,7 @@ def test_model_json_says_how_it_was_made(tiny):
     assert record["evaluations"] == len(read_journal(run)) <= 60
 
 
+@pytest.mark.slow
 def test_one_worker_and_two_give_the_same_fit_to_the_bit(sections, tiny, client, tmp_path):
     options = TINY | {"particles": 8}  # Enough for two workers to share an evaluation.
     one = dcrack.calibrate(sections, out=tmp_path / "one", workers=1, **options)
@@ -148,6 +149,7 @@ def test_the_papers_method_splits_and_redraws(sections, client, tmp_path):
     assert result.uncertainty is None
 
 
+@pytest.mark.slow
 def test_the_command_takes_limits_and_prints_json(sections, cli, client, tmp_path):
     done = cli(
         *("calibrate", sections, "--out", tmp_path, "--cluster", client.scheduler.address),

@@ -60,6 +60,7 @@ def test_the_planted_parts_are_chosen_and_no_others(client, tmp_path):
     assert fit.parts["pores"]["reason"] in page
 
 
+@pytest.mark.slow
 def test_the_example_of_a_part_of_your_own_is_fitted_and_stored(client, tmp_path):
     example = runpy.run_path(str(ROOT / "docs" / "own_part.py"))
     model = replace(example["model"], sizes=TRUTH.sizes)

@@ -20,6 +20,11 @@ from dcrack.cluster.tuning import SCHEDULER_CONFIG, as_environment, worker_envir
 from dcrack.errors import DcrackError, import_extra
 
 _PRELOAD = ["--preload", "dcrack.cluster.tuning"]
+_POD_MEMORY = {
+    "name": "POD_MEMORY",
+    "valueFrom": {"resourceFieldRef": {"resource": "limits.memory"}},
+}
+"""Left to itself, Dask gives a worker only the pod's memory over the node's cores."""
 _IDLE_SECONDS = 1800
 """The operator removes an idle cluster, such as that of a driver that was killed."""
 
@@ -105,8 +110,11 @@ def cluster_manifest(settings: Kubernetes, name: str) -> dict[str, Any]:
     worker = _pod(
         settings,
         name="worker",
-        args=["dask", "worker", "--name", "$(DASK_WORKER_NAME)", "--nthreads", "1", *_PRELOAD],
-        env=_variables(worker_environment()),
+        args=[
+            *("dask", "worker", "--name", "$(DASK_WORKER_NAME)", "--nthreads", "1"),
+            *("--memory-limit", "$(POD_MEMORY)", *_PRELOAD),
+        ],
+        env=[_POD_MEMORY, *_variables(worker_environment())],
     )
     service = {
         "type": "ClusterIP",
@@ -129,10 +137,10 @@ def cluster_manifest(settings: Kubernetes, name: str) -> dict[str, Any]:
 
 
 def _pod(settings: Kubernetes, **container: Any) -> dict[str, Any]:
-    memory = {"memory": str(settings.memory)}
+    resources = {"cpu": "1", "memory": str(settings.memory)}
     container |= {
         "image": settings.image,
-        "resources": {"requests": {"cpu": "1", **memory}, "limits": memory},
+        "resources": {"requests": resources, "limits": dict(resources)},
         "securityContext": {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}},
     }
     pod: dict[str, Any] = {

@@ -8,17 +8,16 @@ import getpass
 import math
 import subprocess
 import time
-from collections import Counter, deque
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from distributed import Scheduler
 
-from dcrack.cluster.backend import last_lines, say
+from dcrack.cluster.backend import last_lines, say, start_on
 from dcrack.errors import DcrackError
 
 _LONGEST_POLL_SECONDS = 30.0
-_DEMAND_SECONDS = 60.0
 _FAILED_STARTS = 3
 
 
@@ -44,7 +43,6 @@ class Jobs:
 
     _jobs: dict[str, _Job] = field(default_factory=dict)
     _failed: list[str] = field(default_factory=list)
-    _demand: deque[tuple[float, int]] = field(default_factory=deque)
     _trouble: str = ""
     _last_seen: tuple[set[str], int] | None = None
     _poll_gap: float = 1.0
@@ -67,7 +65,7 @@ class Jobs:
             if not self._jobs[job_id].has_joined:
                 self._jobs[job_id].has_joined = True
                 self._failed.clear()
-        wanted = self._wanted(now)
+        wanted = self._wanted()
         if (joined, wanted) != self._last_seen:
             self._last_seen, self._poll_gap = (joined, wanted), 1.0
             self._next_poll = min(self._next_poll, now + 1)
@@ -110,16 +108,18 @@ class Jobs:
         except _SlurmFailure as failure:
             say(f"{failure}. Cancel the jobs yourself: scancel --name={self.name}")
 
-    def _wanted(self, now: float) -> int:
-        """Enough jobs for the most tasks that were there at once in the last minute."""
-        self._demand.append((now, len(self.scheduler.tasks)))
-        while now - self._demand[0][0] > _DEMAND_SECONDS:
-            self._demand.popleft()
-        peak = max(tasks for _, tasks in self._demand)
-        return min(self.most, max(self.least, math.ceil(peak / self.cores)))
+    def _wanted(self) -> int:
+        tasks = start_on(self.scheduler.loop, self._demand()).result()
+        return min(self.most, max(self.least, math.ceil(tasks / self.cores)))
+
+    async def _demand(self) -> int:
+        """On the scheduler's own loop, which also updates it."""
+        return self.scheduler.adaptive_target()
 
     def _read_queue(self) -> None:
-        listing = _slurm("squeue", "--noheader", "--format=%i|%T|%M|%r", *self._selection())
+        # Without --all, jobs in hidden partitions would look ended.
+        columns = "--noheader", "--format=%i|%T|%M|%r"
+        listing = _slurm("squeue", "--all", *columns, *self._selection())
         queued = {}
         for line in listing.splitlines():
             job_id, state, age, reason = line.strip().split("|", 3)

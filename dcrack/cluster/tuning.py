@@ -9,6 +9,8 @@ from typing import Any
 from distributed import Scheduler, SchedulerPlugin, Worker
 from distributed.spans import SpansSchedulerExtension
 
+from dcrack.cluster.demand import Demand
+
 _ONE_THREAD = dict.fromkeys(
     (
         "BLOSC_NTHREADS",
@@ -69,6 +71,8 @@ def dask_setup(server: Scheduler | Worker) -> None:
         server.batched_stream.interval = 0
     elif isinstance(server, Scheduler):
         server.add_plugin(_SendAtOnce())
+        server.add_plugin(demand := Demand(server))
+        server.adaptive_target = server.handlers["adaptive_target"] = demand.peak  # type: ignore[method-assign]
         server.allowed_failures = ALLOWED_DEATHS
         server.computations = deque(maxlen=0)
         server.extensions["spans"] = _NoSpans(server)

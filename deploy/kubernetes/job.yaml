@@ -5,7 +5,7 @@ metadata:
 spec:
   job:
     spec:
-      restartPolicy: OnFailure
+      restartPolicy: Never
       securityContext: &pod-security
         runAsNonRoot: true
         fsGroup: 1000
@@ -16,25 +16,31 @@ spec:
       containers:
         - name: runner
           image: dcrack
-          # The runner restarts, and so resumes, until it exits with 0. Bad input (status 2) would
-          # never get better, so it ends the job too, and leaves the file FAILED on the volume.
+          # The operator shows a job as failed only if its pod does not restart, so the runner
+          # repeats the command itself. Bad input (status 2) would never get better.
           command:
             - sh
             - -c
             - |
               rm -f FAILED
-              dcrack "$@" &
               trap 'kill -TERM $!; wait; exit 143' TERM
-              wait $!
-              status=$?
-              [ $status -eq 2 ] || exit $status
-              echo "dcrack refused its input: see the log of the runner pod." | tee FAILED
+              for attempt in $(seq 20); do
+                dcrack "$@" &
+                wait $!
+                status=$?
+                [ $status -eq 0 ] && exit 0
+                [ $status -eq 2 ] && break
+                sleep $((attempt * 5)) &
+                wait $!
+              done
+              echo "dcrack ended with status $status: see the log of the runner pod." | tee FAILED
+              exit $status
             - runner
           args: [calibrate, sections.zarr, --out, run]
           workingDir: /data
           resources: &resources
             requests: {cpu: "1", memory: 2Gi}
-            limits: {memory: 2Gi}
+            limits: {cpu: "1", memory: 2Gi}
           securityContext: &container-security
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}
@@ -85,11 +91,13 @@ spec:
               image: dcrack
               args:
                 [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1",
-                 --preload, dcrack.cluster.tuning]
+                 --memory-limit, $(POD_MEMORY), --preload, dcrack.cluster.tuning]
               resources: *resources
               securityContext: *container-security
               volumeMounts: *mounts
               env:
+                # Left to itself, Dask gives a worker only the pod's memory over the node's cores.
+                - {name: POD_MEMORY, valueFrom: {resourceFieldRef: {resource: limits.memory}}}
                 - {name: BLOSC_NTHREADS, value: "1"}
                 - {name: MKL_NUM_THREADS, value: "1"}
                 - {name: NUMBA_NUM_THREADS, value: "1"}

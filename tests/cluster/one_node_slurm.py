@@ -28,6 +28,7 @@ MpiDefault=none
 MailProg=/bin/true
 NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000
 PartitionName=main Nodes=ALL Default=YES State=UP
+PartitionName=hidden Nodes=ALL Hidden=YES State=UP
 PartitionName=closed Nodes=ALL State=DOWN
 """
 
@@ -55,7 +56,7 @@ class Slurm:
         ).stdout.strip()
 
     def jobs(self, states="PENDING,RUNNING"):
-        listing = self.run("squeue", "--noheader", "--format=%i", f"--states={states}", check=True)
+        listing = self.run("squeue", "-ah", "--format=%i", f"--states={states}", check=True)
         return listing.split()
 
 

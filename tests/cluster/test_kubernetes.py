@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -17,6 +18,20 @@ pytestmark = pytest.mark.slow
 SETTINGS = Kubernetes(
     workers=[2, 8], image="dcrack:1", volume_claim="data", secret="s3", service_account="dcrack"
 )
+POD_BYTES = 2 << 30
+LARGE_NODE = f"""
+import dask.system, psutil
+dask.system.CPU_COUNT = 64
+real = psutil.virtual_memory
+psutil.virtual_memory = lambda: real()._replace(total={POD_BYTES})
+"""
+
+
+def value_of(variable):
+    """As Kubernetes fills it in."""
+    if variable.get("valueFrom") == {"resourceFieldRef": {"resource": "limits.memory"}}:
+        return str(POD_BYTES)
+    return variable["value"]
 
 
 @pytest.fixture(scope="module")
@@ -85,18 +100,23 @@ def test_the_jobs_commands_complete_a_calibration(manifests, calibration, start,
 
     def pod(spec, *more, name=""):
         words = [*container(spec).get("command", []), *container(spec)["args"], *more]
-        variables = {each["name"]: each["value"] for each in container(spec).get("env", [])}
+        variables = {each["name"]: value_of(each) for each in container(spec).get("env", [])}
+        variables |= {"DASK_WORKER_NAME": name, "PYTHONPATH": str(tmp_path / "node")}
         variables["PATH"] = f"{PROGRAMS}:{os.environ['PATH']}"
         variables["DASK_SCHEDULER_ADDRESS"] = f"tcp://127.0.0.1:{port}"
-        words = [str(word).replace("$(DASK_WORKER_NAME)", name) for word in words]
+        words = [re.sub(r"\$\(([A-Z_]+)\)", lambda m: variables[m[1]], str(w)) for w in words]
         return start("nsenter", f"--target={holder.process.pid}", "--net", *words, env=variables)
 
+    (tmp_path / "node").mkdir()
+    (tmp_path / "node" / "sitecustomize.py").write_text(LARGE_NODE)
     pod(cluster["scheduler"])
-    for name in ("worker-a", "worker-b"):
-        pod(cluster["worker"], name=name)
+    workers = [pod(cluster["worker"], name=name) for name in ("worker-a", "worker-b")]
+    workers[0].until(lambda: "Memory:" in workers[0].output)
+    assert re.search(r"Memory: +2\.00 GiB", workers[0].output)
 
-    # Bad input must end the pod for good, and that takes status 0.
-    assert "Error" in pod(job["job"]).finish(status=0)
+    # The operator shows the job as failed if its pod is, which takes this policy.
+    assert job["job"]["spec"]["restartPolicy"] == "Never"
+    assert "Error" in pod(job["job"]).finish(status=2)
     assert (tmp_path / "FAILED").exists()
 
     (tmp_path / "sections.zarr").symlink_to(calibration.sections)

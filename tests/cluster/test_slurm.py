@@ -11,7 +11,7 @@ import pytest
 from dcrack.cluster.cluster_file import Slurm
 from dcrack.cluster.slurm import job_script
 from tests.cluster.one_node_slurm import one_node_slurm
-from tests.cluster.support import PROGRAMS, ROOT, unavailable, wait_until
+from tests.cluster.support import PROGRAMS, ROOT, program, unavailable, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -95,6 +95,19 @@ def test_an_adaptive_cluster_grows_and_workers_retire_before_the_walltime(slurm,
     driver.signal_group(signal.SIGINT)
     driver.finish(status=130)
     assert not slurm.jobs()
+
+
+def test_jobs_in_a_hidden_partition_are_submitted_once(slurm, generation, start, tmp_path):
+    # SLURM hides nothing from root, so the driver asks the queue as another user.
+    squeue = tmp_path / "bin" / "squeue"
+    squeue.parent.mkdir()
+    squeue.write_text(f'#!/bin/sh\nexec setpriv --reuid=65534 {program("squeue")} "$@"')
+    squeue.chmod(0o755)
+    settings = cluster_file(tmp_path, 'partition = "hidden"', workers=1)
+    command = generation.command(tmp_path / "out", "--cluster", settings)
+    driver = start(*slurm.inside, *command, env={"PATH": f"{squeue.parent}:{os.environ['PATH']}"})
+    assert "failed" not in driver.finish()
+    assert len(list((tmp_path / "dcrack-slurm").glob("*.log"))) == 1
 
 
 def test_pending_jobs_are_explained_and_cancelled_on_sigterm(slurm, start, tmp_path):

@@ -21,6 +21,7 @@ from dcrack.cluster.connect import slots
 from dcrack.cluster.monitor import Monitor
 from dcrack.cluster.tasks import run_tasks
 from dcrack.errors import DcrackError
+from dcrack.store.disk import retried
 from dcrack.store.files import Location, check_stamp, stamp, write_whole
 
 JOURNAL_NAME = "journal.jsonl"
@@ -55,6 +56,7 @@ def read_journal(run: Location) -> list[Entry]:
     return _parse(path)[0]
 
 
+@retried
 def _parse(path: Path) -> tuple[list[Entry], int]:
     """The entries, and the bytes that they take. A crash can leave the last line torn."""
     header, *lines = path.read_bytes().splitlines(keepends=True) or [b""]
@@ -87,14 +89,20 @@ class Journal:
         self.path = run / JOURNAL_NAME
         if not self.path.exists():
             write_whole(self.path, f"{json.dumps(stamp(KIND, VERSION))}\n".encode())
-        self.earlier, length = _parse(self.path)
-        if length < self.path.stat().st_size:
-            with self.path.open("r+b") as file:
-                file.truncate(length)
+        self.earlier, self._length = _parse(self.path)
+        self._write(b"")
 
     def append(self, entry: Entry) -> None:
-        with self.path.open("a", encoding="utf-8") as file:
-            file.write(f"{json.dumps(vars(entry))}\n")
+        self._write(f"{json.dumps(vars(entry))}\n".encode())
+
+    @retried
+    def _write(self, line: bytes) -> None:
+        """In place of the torn line that a crash or a failed try may have left."""
+        with self.path.open("r+b") as file:
+            file.seek(self._length)
+            file.write(line)
+            file.truncate()
+        self._length += len(line)
 
 
 def share_out(workers: int, requests: int, particles: int) -> tuple[int, int]:

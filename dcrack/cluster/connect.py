@@ -11,7 +11,7 @@ from distributed.comm import CommClosedError
 from distributed.utils import silence_logging_cmgr
 
 from dcrack.cluster.backend import Backend, say
-from dcrack.cluster.checks import check_installation, check_store
+from dcrack.cluster.checks import check_store
 from dcrack.cluster.errors import scheduler_lost
 from dcrack.cluster.feed import PAGE, install_feed
 from dcrack.cluster.local import local_cluster
@@ -50,7 +50,7 @@ def connect(cluster: Cluster, workers: int | None) -> Iterator[Client]:
         watch.wait_for_workers()
         try:
             if cluster != "local":
-                check_installation(client)
+                stack.enter_context(watch.checking_installations())
             install_feed(client)
             if backend.dashboard:
                 say(f"Dashboard: {backend.dashboard}/{PAGE}")

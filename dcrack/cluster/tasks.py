@@ -1,5 +1,6 @@
 """Running many delayed tasks in bounded memory."""
 
+import asyncio
 import concurrent.futures
 import time
 import uuid
@@ -18,7 +19,7 @@ from dcrack.cluster.monitor import Monitor
 from dcrack.cluster.pace import duration
 from dcrack.cluster.watch import Watch, watch_of
 from dcrack.errors import DcrackError
-from dcrack.store.disk import explain_os_error
+from dcrack.store.disk import PAUSES, explain_os_error, is_passing
 
 _TASKS_PER_SLOT = 4
 _CHECK_SECONDS = 2.0
@@ -28,7 +29,7 @@ _SLOW_TASK_SECONDS = 600.0
 def run_tasks(client: Client, tasks: Iterable[Delayed]) -> Iterator[Any]:
     """Yield the results in the order of `tasks`, which are submitted only a little ahead.
 
-    The tasks of a dead worker run again elsewhere, so a task must be safe to repeat.
+    A task runs again if its worker dies or its storage falters, so it must be safe to repeat.
     """
     watch = watch_of(client)
     remaining = iter(tasks)
@@ -64,14 +65,16 @@ def _submit(
     if client.status != "running":
         raise scheduler_lost()
     graph: dict[Any, Any] = {}
-    keys = []
+    keys, priorities = [], {}
     for task in batch:
         graph.update(task.dask)
         # Under one name the scheduler takes the tasks for a group, which it queues and hands to
         # whichever worker is free. It would deal out single tasks at once, however long they are.
         keys.append((f"{key_split(task.key)}-{token}", next(numbers)))
         graph[keys[-1]] = graph[task.key]
-    return client.get(graph, keys, sync=False)
+        # Results are awaited in order, and Dask by itself would start with the last.
+        priorities |= dict.fromkeys([*task.dask, keys[-1]], -keys[-1][1])
+    return client.get(graph, keys, sync=False, priority=priorities.get)
 
 
 def _next_results(watch: Watch, pending: deque[Future]) -> list[Any]:
@@ -88,6 +91,7 @@ def _next_results(watch: Watch, pending: deque[Future]) -> list[Any]:
                     f"The task {key_split(pending[0].key)} has had no result for "
                     f"{duration(waited)}. It must fit into the walltime of a worker."
                 )
+        watch.check_newcomers()
         return fetch.result()
     except KilledWorker as error:
         raise DcrackError(
@@ -107,6 +111,11 @@ def _next_results(watch: Watch, pending: deque[Future]) -> list[Any]:
 
 async def _fetch_finished(client: Client, futures: list[Future]) -> list[Any]:
     """Wait for the first result, and fetch those that are ready behind it in the same trip."""
+    for pause in PAUSES:
+        if not is_passing(await futures[0].exception(asynchronous=True)):
+            break
+        await asyncio.sleep(pause)
+        await client.retry(futures[:1], asynchronous=True)
     await futures[0].exception(asynchronous=True)
     finished = list(takewhile(lambda future: future.status == "finished", futures))
     return await client.gather(finished or futures[:1], asynchronous=True)

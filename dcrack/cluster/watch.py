@@ -1,10 +1,15 @@
 """Keeping an eye on a cluster, so that a run never waits in silence or for ever."""
 
 import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from distributed import Client
 
 from dcrack.cluster.backend import Backend, say
+from dcrack.cluster.checks import check_installation
 from dcrack.cluster.errors import RESUME, ClusterLost, scheduler_lost
 from dcrack.cluster.pace import duration
 from dcrack.cluster.remote import borrowed
@@ -23,6 +28,28 @@ class Watch:
         self._counted = -float("inf")
         self._short_since: float | None = None
         self._next_notice = _FIRST_NOTICE_SECONDS
+        self._newcomers: deque[str] = deque()
+
+    @contextmanager
+    def checking_installations(self) -> Iterator[None]:
+        """Those that are there now, and by `check_newcomers` those that join later."""
+        client = self.backend.client
+        client.subscribe_topic("all", self._note)
+        try:
+            check_installation(client)
+            yield
+        finally:
+            if client.status == "running":
+                client.unsubscribe_topic("all")
+
+    def check_newcomers(self) -> None:
+        """The news of a worker comes before any of its results, so none is used unchecked."""
+        if late := [self._newcomers.popleft() for _ in range(len(self._newcomers))]:
+            check_installation(self.backend.client, late)
+
+    def _note(self, event: tuple[float, Any]) -> None:
+        if isinstance(news := event[1], dict) and news.get("action") == "add-worker":
+            self._newcomers.append(news["worker"])
 
     def slots(self) -> int:
         if time.monotonic() - self._counted > 2:

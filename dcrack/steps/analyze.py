@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from dask import delayed
 from distributed import Client
 
 from dcrack.cluster.connect import Cluster, check_store, connect
+from dcrack.cluster.memory import available_memory, cluster_budget, run_within
 from dcrack.cluster.monitor import Monitor
 from dcrack.descriptors.crack_size import estimate_crack_size
 from dcrack.descriptors.transport import bytes_per_voxel, describe_volume
@@ -19,18 +19,12 @@ from dcrack.errors import DcrackError, check_at_least, import_extra
 from dcrack.images.listing import is_image_file
 from dcrack.images.phase_values import Phases
 from dcrack.method import method_named
-from dcrack.steps.memory import (
-    available_memory,
-    check_fits,
-    check_resolved,
-    cluster_budget,
-    run_within,
-)
+from dcrack.steps.memory import check_fits, check_resolved
 from dcrack.store import analysis
 from dcrack.store.files import Location, absolute, exists, is_url
-from dcrack.store.growing import Contribution
+from dcrack.store.growing import Contribution, list_groups
 from dcrack.store.library import Library, porosity_by_kind
-from dcrack.store.lock import hold_lock
+from dcrack.store.lock import hold_lock, is_locked
 from dcrack.store.segmented import SegmentedVolume
 from dcrack.units import Length
 
@@ -109,7 +103,12 @@ def analyze(
             voxels = library.voxel_counts(size)[missing.start : count]
             with connect(cluster, workers) as client:
                 _extend(client, job, writer, missing, voxels)
-        return writer.finish().isel(particle=slice(count))
+        results = writer.finish().isel(particle=slice(count))
+    # A driver that is still extending the library lists its groups when it ends.
+    if job.out.rpartition("/")[0] == library.location and not is_locked(library.location):
+        with hold_lock(library.location):
+            list_groups(library.location)
+    return results
 
 
 def is_volume(source: Location) -> bool:
@@ -130,7 +129,7 @@ def _extend(
     writer.create()
     for location in {job.library, job.out}:
         check_store(client, location)
-    task = delayed(partial(analyze_particle, job))
+    task = partial(analyze_particle, job)
     with Monitor(client, "Analyzing particles", missing.stop, missing.start) as monitor:
         for contributions in run_within(client, budget, task, missing, voxels * cost):
             writer.add(contributions)

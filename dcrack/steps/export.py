@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import fsspec
 import numpy as np
-from dask import delayed
 from distributed import Client
 
 from dcrack.cluster.connect import Cluster, check_store, connect
+from dcrack.cluster.memory import cluster_budget, run_within
 from dcrack.cluster.monitor import Monitor
 from dcrack.errors import DcrackError, check_choice
 from dcrack.limits import MOST_PARTICLES
 from dcrack.model.sizes import ball_volume
 from dcrack.steps.analyze import analyze
-from dcrack.steps.memory import check_fits, check_resolved, cluster_budget, run_within
+from dcrack.steps.memory import check_fits, check_resolved
 from dcrack.store.exports import pybamm, stl, tiff, vti
 from dcrack.store.files import Location, absolute, exists, join, read_json, write_json, write_whole
 from dcrack.store.library import Library
@@ -123,7 +123,7 @@ def _write_all(client: Client, library: Library, job: _Job, indices: list[int]) 
     write_json(join(job.out, RECIPE_NAME), "export", 1, _recipe(library, job))
     for location in (job.library, job.out):
         check_store(client, location)
-    task = delayed(partial(export_particle, job))
+    task = partial(export_particle, job)
     with Monitor(client, "Exporting particles", len(indices)) as monitor:
         for _ in run_within(client, budget, task, indices, voxels * _BYTES_PER_VOXEL):
             monitor.advance()

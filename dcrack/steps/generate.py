@@ -7,18 +7,18 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
-from dask import delayed
 from distributed import Client
 
 from dcrack.calibration.options import read_sizes
 from dcrack.cluster.connect import Cluster, check_store, connect
+from dcrack.cluster.memory import cluster_budget, run_within
 from dcrack.cluster.monitor import Monitor
 from dcrack.errors import DcrackError, check_at_least, warn
 from dcrack.limits import DIAMETERS, MOST_PARTICLES, VOXEL_SIZES, check_count, parse_size
 from dcrack.method import method_named
 from dcrack.model.particle_model import ParticleModel
 from dcrack.model.presets import PRESETS
-from dcrack.steps.memory import check_fits, check_resolved, cluster_budget, run_within
+from dcrack.steps.memory import check_fits, check_resolved
 from dcrack.store.files import Location
 from dcrack.store.growing import open_dataset
 from dcrack.store.library import BYTES_PER_VOXEL, LibraryWriter, Recipe, write_particle
@@ -126,7 +126,7 @@ def _voxel_counts(recipe: Recipe, diameters: np.ndarray) -> np.ndarray:
 def _extend(
     client: Client, writer: LibraryWriter, recipe: Recipe, missing: range, largest: float
 ) -> None:
-    task = delayed(partial(write_particle, writer.location, recipe))
+    task = partial(write_particle, writer.location, recipe)
     budget, (most,) = cluster_budget(client), _voxel_counts(recipe, np.array([largest]))
     check_fits(most, BYTES_PER_VOXEL, recipe.voxel_size, budget.alone)
     writer.create()

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from dcrack.steps.memory import available_memory, check_fits, check_resolved
+from dcrack.cluster.memory import available_memory
+from dcrack.steps.memory import check_fits, check_resolved
 from dcrack.store.files import Location
 from dcrack.store.library import BYTES_PER_VOXEL, VOXELS, Library
 from dcrack.units import Length

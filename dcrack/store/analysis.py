@@ -89,7 +89,7 @@ class AnalysisWriter:
                 store.add(contribution)
 
     def finish(self) -> xr.Dataset:
-        for store in self._stores:
+        for store in reversed(self._stores):  # The table lists the maps within it.
             store.finish()
         table = open_analysis(self.location).to_dataframe()
         write_whole(join(self.location, CSV_NAME), table.to_csv().encode())

@@ -11,6 +11,7 @@ from typing import Any
 from fsspec.core import url_to_fs
 
 from dcrack.errors import DcrackError
+from dcrack.store.disk import retried
 from dcrack.store.layouts import LAYOUTS, conform
 
 Location = str | os.PathLike[str]
@@ -30,12 +31,14 @@ def join(location: Location, *names: str) -> str:
     return "/".join([absolute(location).rstrip("/"), *names])
 
 
+@retried
 def exists(location: Location) -> bool:
     filesystem, path = url_to_fs(absolute(location))
     filesystem.invalidate_cache()
     return bool(filesystem.exists(path))
 
 
+@retried
 def write_whole(location: Location, content: bytes) -> None:
     """Write a file so that a reader finds all of it or none, even after a crash."""
     if is_url(location):
@@ -81,6 +84,7 @@ def write_json(location: Location, kind: str, version: int, content: Mapping[str
     write_whole(location, f"{text}\n".encode())
 
 
+@retried
 def read_json(location: Location, kind: str, version: int) -> dict[str, Any]:
     """The content of a file written by `write_json`, without its stamp."""
     filesystem, path = url_to_fs(absolute(location))

@@ -22,6 +22,7 @@ from zarr.core.buffer import Buffer
 from zarr.storage import FsspecStore, LocalStore, StorePath
 
 from dcrack.errors import DcrackError
+from dcrack.store.disk import retried
 from dcrack.store.files import (
     Location,
     absolute,
@@ -133,6 +134,7 @@ class GrowingStore:
     def finish(self) -> None:
         """Commit, and remove the temporary files of writers that were killed."""
         self.commit()
+        list_groups(self.location)
         if not is_url(self.location):
             for folder in (".", *self._variables):
                 for litter in Path(self.location, folder).glob(".*.partial"):
@@ -140,11 +142,37 @@ class GrowingStore:
 
     def _publish(self, sizes: Mapping[str, int]) -> None:
         arrays = {name: _metadata(variable, sizes) for name, variable in self._variables.items()}
-        consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
         group = {"zarr_format": 3, "node_type": "group", "attributes": self._attributes}
-        _write_metadata(self.location, {**group, "consolidated_metadata": consolidated})
+        _write_metadata(self.location, {**group, "consolidated_metadata": _consolidated(arrays)})
 
 
+def list_groups(location: str) -> None:
+    """Enter the groups within a store in its consolidated metadata, where xarray looks for them.
+
+    The caller must hold the lock of `location`.
+    """
+    filesystem, path = url_to_fs(location)
+    filesystem.invalidate_cache()
+    if not filesystem.exists(root := f"{path}/{METADATA}"):
+        return
+    content = json.loads(filesystem.cat_file(root))
+    before = content["consolidated_metadata"]["metadata"]
+    entries = {n: e for n, e in before.items() if "/" not in n and e["node_type"] == "array"}
+    for name in sorted(PurePosixPath(entry).name for entry in filesystem.ls(path, detail=False)):
+        if name not in entries and filesystem.exists(inner := f"{path}/{name}/{METADATA}"):
+            group = json.loads(filesystem.cat_file(inner))
+            members = (group.get("consolidated_metadata") or {}).get("metadata", {})
+            entries[name] = group | {"consolidated_metadata": _consolidated({})}
+            entries |= {f"{name}/{member}": entry for member, entry in members.items()}
+    if entries != before:
+        _write_metadata(location, content | {"consolidated_metadata": _consolidated(entries)})
+
+
+def _consolidated(entries: Mapping[str, Any]) -> dict[str, Any]:
+    return {"kind": "inline", "must_understand": False, "metadata": entries}
+
+
+@retried
 def write_rows(location: str, name: str, variable: Variable, start: int, rows: np.ndarray) -> None:
     """Write from `start` on along the first dimension, whatever shape has been published."""
     sizes = dict(zip(variable.dimensions, (start + len(rows), *rows.shape[1:]), strict=True))
@@ -160,6 +188,7 @@ def write_image(
     return dict(zip(variable.dimensions[1:], image.shape, strict=True))
 
 
+@retried
 def open_group(location: Location, kind: str) -> zarr.Group:
     if not exists(join(location, METADATA)):
         raise DcrackError(f"There is no {kind} at {location}. Check the path.")

@@ -3,6 +3,7 @@ from itertools import count
 
 import pytest
 
+from dcrack.cluster.scheduler import own_scheduler
 from tests.cluster.jobs import Calibrate, Generate
 from tests.cluster.support import background
 
@@ -15,6 +16,12 @@ def start(tmp_path):
         yield lambda *command, **options: stack.enter_context(
             background(command, tmp_path / f"output-{next(numbers)}.log", cwd=tmp_path, **options)
         )
+
+
+@pytest.fixture
+def empty_scheduler():
+    with own_scheduler(host="127.0.0.1", dashboard_address="127.0.0.1:0") as started:
+        yield started
 
 
 @pytest.fixture(scope="session")

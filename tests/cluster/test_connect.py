@@ -17,7 +17,6 @@ from dcrack.cluster import watch
 from dcrack.cluster.backend import Backend
 from dcrack.cluster.connect import check_store, connect, slots
 from dcrack.cluster.errors import ClusterLost
-from dcrack.cluster.scheduler import own_scheduler
 from dcrack.cluster.tasks import run_tasks
 from dcrack.errors import DcrackError, DcrackWarning
 from tests.cluster.support import free_port, is_alive, listening_hosts, wait_until, worker_command
@@ -34,12 +33,6 @@ with connect(None, 1) as client:
     print(*run_tasks(client, [delayed(lambda: 6 * 7)()]), flush=True)
     time.sleep(600 * Path("linger").exists())
 """
-
-
-@pytest.fixture
-def empty_scheduler():
-    with own_scheduler(host="127.0.0.1", dashboard_address="127.0.0.1:0") as started:
-        yield started
 
 
 def test_by_default_nothing_listens_beyond_loopback(client):
@@ -135,6 +128,21 @@ def test_a_worker_with_other_source_is_refused(empty_scheduler, start, tmp_path)
     start(*worker_command(address), env={"PYTHONPATH": str(copy.parent)})
     with pytest.raises(DcrackError, match=r"The worker .* same dcrack"), connect(address, None):
         pass
+
+
+@pytest.mark.slow
+def test_a_late_worker_with_another_scipy_is_refused(empty_scheduler, start, tmp_path):
+    (tmp_path / "other" / "scipy-0.1.0.dist-info").mkdir(parents=True)
+    (tmp_path / "other" / "scipy-0.1.0.dist-info" / "METADATA").write_text(
+        "Name: scipy\nVersion: 0.1.0\n"
+    )
+    scheduler = empty_scheduler[0]
+    start(*worker_command(scheduler.address))
+    with connect(scheduler.address, None) as client:
+        start(*worker_command(scheduler.address), env={"PYTHONPATH": str(tmp_path / "other")})
+        wait_until(lambda: len(scheduler.workers) == 2)
+        with pytest.raises(DcrackError, match=r"The worker .* has scipy 0\.1\.0"):
+            list(run_tasks(client, [delayed(abs)(-1)]))
 
 
 def test_a_store_that_workers_cannot_see_is_refused(client, tmp_path):

@@ -3,6 +3,7 @@ import os
 import time
 from itertools import count, islice
 
+import numpy as np
 import pytest
 from dask import delayed
 
@@ -32,6 +33,39 @@ def test_results_keep_their_order(client):
     tasks = (delayed(after)(0.1 * (index == 0), index) for index in range(30))
     assert list(run_tasks(client, tasks)) == list(range(30))
     assert list(run_tasks(client, [])) == []
+
+
+def test_tasks_start_in_their_order(client):
+    def start_time():
+        time.sleep(0.03)
+        return time.time()
+
+    places = np.argsort(list(run_tasks(client, (delayed(start_time)() for _ in range(24)))))
+    assert set(places[:2]) <= {0, 1, 2, 3}
+    assert np.abs(places - np.arange(24)).mean() < 2
+
+
+def test_an_adaptive_cluster_is_asked_for_a_worker_for_each_short_task(empty_scheduler):
+    scheduler, client = empty_scheduler
+    futures = client.map(time.sleep, [0.05] * 24, pure=False)
+    wait_until(lambda: len(scheduler.tasks) == 24)
+    client.cancel(futures)
+    wait_until(lambda: not scheduler.tasks)
+    assert client.sync(client.scheduler.adaptive_target) == 24  # The operator's own question.
+
+
+def test_a_passing_fault_of_the_storage_is_retried_but_not_for_ever(client, tmp_path, monkeypatch):
+    def falter(tries):
+        with (tmp_path / str(tries)).open("a") as file:
+            file.write(".")
+            if file.tell() < tries:
+                raise OSError(errno.ESTALE, "Stale file handle")
+        return tries
+
+    monkeypatch.setattr("dcrack.cluster.tasks.PAUSES", (0, 0))
+    assert list(run_tasks(client, map(delayed(falter), [2, 1, 3]))) == [2, 1, 3]
+    with pytest.raises(DcrackError, match="keeps failing"):
+        list(run_tasks(client, [delayed(falter)(4)]))
 
 
 def test_tasks_may_be_graphs_and_may_repeat(client):

@@ -158,3 +158,13 @@ def test_the_presets_land_near_the_papers_figures(client, tmp_path):
     assert means["long"]["relative_surface_area"] == pytest.approx(2, abs=0.2)
     assert means["long"]["tau_liquid"] < means["short"]["tau_liquid"] < 1
     assert all(1 < mean["tau_solid"] < 1.02 for mean in means.values())
+
+
+def test_xarray_finds_the_analysis_as_a_group_of_the_library(library, client):
+    results = dcrack.analyze(library, count=1, maps=True, cluster=client)
+    for count in (3, 4):
+        dcrack.generate("long", count=count, out=library, cluster=client, **SMALL)
+        for group, name in (("analysis", "tau_liquid"), ("analysis/maps", "tau_solid_map")):
+            found = xr.open_zarr(library, group=group, chunks=None)
+            np.testing.assert_array_equal(found[name], results[name])
+        assert xr.open_zarr(library).sizes["particle"] == count

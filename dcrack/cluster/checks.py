@@ -25,7 +25,7 @@ def installation() -> str:
     return f"{__version__} (source {digest.hexdigest()[:8]})"
 
 
-def check_installation(client: Client, workers: Sequence[str] | None = None) -> None:
+def check_installation(client: Client, workers: list[str] | None = None) -> None:
     """Of these workers, or else of the scheduler and all of them."""
 
     # A local function is sent whole, so it also runs where dcrack is missing.

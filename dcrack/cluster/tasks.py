@@ -65,7 +65,8 @@ def _submit(
     if client.status != "running":
         raise scheduler_lost()
     graph: dict[Any, Any] = {}
-    keys, priorities = [], {}
+    priorities: dict[Any, int] = {}
+    keys = []
     for task in batch:
         graph.update(task.dask)
         # Under one name the scheduler takes the tasks for a group, which it queues and hands to

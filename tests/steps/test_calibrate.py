@@ -150,6 +150,18 @@ def test_the_papers_method_splits_and_redraws(sections, client, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_split_fit_has_intervals_between_those_of_its_populations(sections, client, tmp_path):
+    result = dcrack.calibrate(sections, out=tmp_path, split=True, cluster=client, **TINY)
+    short, long = (
+        json.loads((tmp_path / f"model-{name}.json").read_text())["uncertainty"]["quantities"]
+        for name in ("short", "long")
+    )
+    both = result.answers["fitted"]["porosity"]
+    assert short["porosity"]["value"] < both["value"] < long["porosity"]["value"]
+    assert both["low"] < both["value"] < both["high"]
+
+
+@pytest.mark.slow
 def test_the_command_takes_limits_and_prints_json(sections, cli, client, tmp_path):
     done = cli(
         *("calibrate", sections, "--out", tmp_path, "--cluster", client.scheduler.address),

@@ -16,6 +16,7 @@ def labels():
     return np.pad(central_section(Grains(0.5, 0.25, 2.0), 5.0, 0.025, seed=77), 5).astype(np.uint16)
 
 
+@pytest.mark.slow
 def test_a_map_gives_the_grains_that_it_was_cut_from(labels, tmp_path):
     scale = {"resolution": (40, 40), "imagej": True, "metadata": {"unit": "um"}}
     tifffile.imwrite(tmp_path / "grains.tif", labels, **scale)

@@ -41,6 +41,7 @@ def interrupted_copy(run, folder, lines):
     return folder
 
 
+@pytest.mark.slow
 def test_the_fit_recovers_the_3d_truth(sections, client, tmp_path):
     whole_refinement = SMALL | {"max_evaluations": 310, "without_parts": "all"}
     result = dcrack.calibrate(sections, out=tmp_path, cluster=client, **whole_refinement)
@@ -102,7 +103,7 @@ def test_idle_workers_evaluate_ahead_without_changing_the_result(sections, tiny,
     assert evaluations(tmp_path) == evaluations(tiny[0])
 
 
-@pytest.mark.parametrize("lines", [17, 45])
+@pytest.mark.parametrize("lines", [pytest.param(17, marks=pytest.mark.slow), 45])
 def test_a_run_resumes_after_a_torn_journal_entry(sections, tiny, client, tmp_path, lines):
     run = interrupted_copy(tiny[0], tmp_path / "run", lines)
     result = dcrack.calibrate(sections, out=run, cluster=client, **TINY)

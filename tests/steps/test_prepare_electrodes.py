@@ -28,7 +28,9 @@ def prepare(client, tmp_path):
 
 
 @pytest.mark.parametrize("phases", ["solid=128,crack=0", "solid=128"])
-@pytest.mark.parametrize(("rubble", "gap"), [(0.15, 2), (0.45, 4)])
+@pytest.mark.parametrize(
+    ("rubble", "gap"), [(0.15, 2), pytest.param(0.45, 4, marks=pytest.mark.slow)]
+)
 def test_rubble_gaps_and_rims_are_no_part_of_the_particles(prepare, phases, rubble, gap):
     image = crowded(TRUTH, rubble=rubble, gap=gap)
     found = prepare(image, phases=phases)
@@ -54,6 +56,7 @@ def test_a_particle_that_a_wide_crack_splits_is_one(prepare, value):
     assert found["porosity"].max() == pytest.approx(10 * 180 / (np.pi * 90**2), rel=0.1)
 
 
+@pytest.mark.slow
 def test_strips_keep_the_sizes_of_the_whole_frame(prepare, tmp_path):
     truth = scene(1, (1440, 1400), count=110, radii=(20, 85), cracked=0.1)
     diameters = np.sqrt(4 * np.bincount(truth.numbers.ravel())[1:] / np.pi) * PIXEL_SIZE

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 from dask import delayed
 from matplotlib.figure import Figure
+from scipy import ndimage
 
 import dcrack
 from dcrack.calibration.run import open_run
@@ -68,7 +69,8 @@ def draw(measured, virtual, path, columns=10, rows=3):
         axes.set_axis_off()
     for pair, index in zip(grid.reshape(-1, 2), shown, strict=False):
         for axes, image in zip(pair, (measured[index], virtual[index]), strict=True):
-            axes.imshow(np.array([1, 0.65, 0])[image], cmap="gray", vmin=0, vmax=1)
+            cropped = image[ndimage.find_objects(np.sign(image))[0]]
+            axes.imshow(np.array([1, 0.65, 0])[cropped], cmap="gray", vmin=0, vmax=1)
     figure.savefig(path)
 
 

@@ -59,11 +59,11 @@ def crack(scenes, observation, repeat, model=MODEL):
         yield outlines, observation.observe_cracks(voids, slices.outlines, outlines.bits)
 
 
-def evaluate(scenes, observation, repeat, model=MODEL):
+def evaluate(scenes, observation, repeat, model=MODEL, *, with_totals=False):
     """Grow, rasterize and take all four descriptors, with new cracks at every repeat."""
     return Descriptions.joined(
         [
-            outlines.describe(cracks, with_solid=True, with_totals=False)
+            outlines.describe(cracks, with_solid=True, with_totals=with_totals)
             for outlines, cracks in crack(scenes, observation, repeat, model)
         ]
     )
@@ -123,8 +123,8 @@ def report_growth(scenes):
     few, many = scenes[::4], scenes[::4] * 10
     growth("particles", lambda n: evaluate(few, PLAIN, n), lambda n: evaluate(many, PLAIN, n))
 
-    simulated = evaluate(scenes, PLAIN, 0)
-    measured = evaluate(scenes * 6, PLAIN, 1)
+    simulated = evaluate(scenes, PLAIN, 0, with_totals=True)
+    measured = evaluate(scenes * 6, PLAIN, 1, with_totals=True)
     losses = [EnergyLoss(measured.rows(np.arange(5000)[::step])) for step in (10, 1)]
     particles = np.arange(len(scenes)).repeat(SLICES)
     growth("measured sections (loss)", *(lambda _, f=f: f(simulated, particles) for f in losses))

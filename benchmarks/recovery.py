@@ -2,7 +2,8 @@
 
     python -m benchmarks.recovery [coverage] [coarse] [paper]
 
-They print the tables of docs/accuracy.md, and take about half an hour on two cores.
+`coverage` prints the table of docs/accuracy.md, in about 35 minutes on two cores. `coarse` fits a few
+long cracks in grains unlike the model's, and `paper` fits by the paper's method.
 """
 
 import argparse

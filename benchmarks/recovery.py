@@ -2,8 +2,8 @@
 
     python -m benchmarks.recovery [coverage] [coarse] [paper]
 
-`coverage` prints the table of docs/accuracy.md, in about 35 minutes on two cores. `coarse` fits a few
-long cracks in grains unlike the model's, and `paper` fits by the paper's method.
+`coverage` prints the table of docs/accuracy.md, in about 35 minutes on two cores. `coarse` fits
+a few long cracks in grains unlike the model's, and `paper` fits by the paper's method.
 """
 
 import argparse

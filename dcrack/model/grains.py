@@ -101,6 +101,14 @@ def crystal_orientations(seeds: np.ndarray, c_axes: str) -> np.ndarray:
     return axes
 
 
+def bunge_angles(orientations: np.ndarray) -> np.ndarray:
+    """φ1, Φ and φ2 in radians, of a crystal frame with x along a and z along c."""
+    a, c = orientations[:, 0, ::-1], orientations[:, 2, ::-1]
+    # Going from z, y, x to x, y, z mirrors a frame, so its second axis is made anew.
+    crystals = Rotation.from_matrix(np.stack([a, np.cross(c, a), c], axis=2))
+    return crystals.as_euler("ZXZ") % (2 * np.pi)
+
+
 def pack_seeds(
     bounds: np.ndarray, grain_size: float, spread: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from dcrack.errors import check_choice
 from dcrack.model.bits import phase_image
+from dcrack.model.grains import bunge_angles
 from dcrack.model.phases import CRACK
 from dcrack.model.planes import Grid
 from dcrack.model.pristine import Pristine
@@ -50,6 +51,14 @@ class Particle:
     def orientations(self) -> np.ndarray:
         """For each seed's grain, rows of its a, b* and c axes in z, y and x."""
         return self.pristine.orientations
+
+    @property
+    def euler_angles(self) -> np.ndarray:
+        """Row n - 1 has Bunge's φ1, Φ and φ2 of grain n, in radians and against x, y and z.
+
+        The crystal's x is its a axis, and its z is its c axis.
+        """
+        return bunge_angles(self.orientations)
 
     def grid(self, voxel_size: float) -> Grid:
         return Grid.around(self.pristine.bounds, voxel_size)

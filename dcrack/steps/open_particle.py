@@ -6,26 +6,28 @@ import xarray as xr
 from dcrack.cluster.memory import available_memory
 from dcrack.steps.memory import check_fits, check_resolved
 from dcrack.store.files import Location
-from dcrack.store.library import BYTES_PER_VOXEL, VOXELS, Library
+from dcrack.store.library import BYTES_PER_VOXEL, CRYSTALS, VOXELS, Library
 from dcrack.units import Length
 
 
 def open_particle(library: Location, index: int, *, voxel_size: Length | None = None) -> xr.Dataset:
     """Return the `phases` and `grains` of one particle in memory, with z, y and x in µm.
 
-    A model with pores also gives `pores`. Voxels that the library does not hold are rasterized
-    from its geometry. So this serves a geometry-only library too, and any `voxel_size`.
+    `euler_angles` has the crystal orientation of each `grain`, and a model with pores also gives
+    `pores`. Voxels that the library does not hold are rasterized from its geometry. So this serves
+    a geometry-only library too, and any `voxel_size`.
     """
     source = Library(library)
     size = source.voxel_size(voxel_size)
     source.check_index(index)
     check_resolved(float(source.read("diameter", index)), size)
     check_fits(source.voxel_counts(size)[index], BYTES_PER_VOXEL, size, available_memory())
-    phases, grid = source.phases(index, size), source.particle(index).grid(size)
+    particle = source.particle(index)
+    phases, grid = source.phases(index, size), particle.grid(size)
     volumes = {"phases": phases, "grains": source.grains(index, phases, size)}
     if source.has_pores:
         volumes["pores"] = source.pores(index, size)
-    return xr.Dataset(
+    dataset = xr.Dataset(
         {name: (("z", "y", "x"), volumes[name], VOXELS[name].attributes) for name in volumes},
         {
             axis: (axis, (first + 0.5 + np.arange(extent)) * size, {"units": "um"})
@@ -33,3 +35,7 @@ def open_particle(library: Location, index: int, *, voxel_size: Length | None = 
         },
         {"particle": index, "voxel_size_um": size},
     )
+    angles = particle.euler_angles
+    return dataset.assign(
+        euler_angles=(("grain", "angle"), angles, CRYSTALS["euler_angles"].attributes)
+    ).assign_coords(grain=np.arange(1, len(angles) + 1))

@@ -18,8 +18,9 @@ from dcrack.model.particle_model import ParticleModel
 from dcrack.model.phases import CRACK
 from dcrack.model.shell_kernels import DEGREE
 from dcrack.model.slices import SLICES, slice_shares
-from dcrack.store.files import Location, absolute, is_url
+from dcrack.store.files import Location, absolute, exists, is_url, join
 from dcrack.store.growing import (
+    METADATA,
     Contribution,
     GrowingStore,
     Variable,
@@ -96,6 +97,17 @@ GEOMETRY = {
     "pore_centres": _vectors("pore", "float64", "um", "centre of each pore"),
     "pore_diameters": Variable(("pore",), "float64", "um", "diameter of each pore"),
 }
+CRYSTALS = {
+    "euler_angles": Variable(
+        ("seed", "angle"),
+        "float32",
+        "rad",
+        "Bunge angles of each grain against x, y and z",
+        (1 << 13, 3),
+        (1 << 18, 3),
+    ),
+}
+"""For other programs to read. They follow from the seeds, so a library may be without them."""
 VOXELS = {
     "phases": volume_variable("uint8", None, _PHASES),
     "grains": volume_variable(
@@ -133,7 +145,7 @@ class Recipe:
         return {**vars(self), "model": model_to_dict(self.model)}
 
     def variables(self) -> dict[str, Variable]:
-        every = TABLE | GEOMETRY | ({} if self.geometry_only else VOXELS)
+        every = TABLE | GEOMETRY | CRYSTALS | ({} if self.geometry_only else VOXELS)
         has_pores = any(type(defect) is not Cracks for defect in self.model.defects)
         used = {name: each for name, each in every.items() if has_pores or name not in OF_PORES}
         if "bumps" not in self.model.parts_on():
@@ -143,11 +155,15 @@ class Recipe:
 
 class LibraryWriter(GrowingStore):
     def __init__(self, location: Location, recipe: Recipe) -> None:
-        super().__init__(location, KIND, recipe.variables(), recipe.as_dict())
+        variables = recipe.variables()
+        if exists(join(location, METADATA)):
+            for name in CRYSTALS.keys() - set(open_group(location, KIND)):
+                del variables[name]
+        super().__init__(location, KIND, variables, recipe.as_dict())
         self._ends = {item: self._sizes[item] for item in _items_of(self._variables)}
 
     def add(self, contribution: Contribution) -> None:
-        rows = dict(contribution.rows)
+        rows = {name: each for name, each in contribution.rows.items() if name in self._variables}
         for item, end in self._ends.items():
             rows[f"{item}_start"] = np.array([end])
             self._ends[item] += int(rows[f"{item}_count"][0])
@@ -170,6 +186,7 @@ def write_particle(location: str, recipe: Recipe, index: int) -> Contribution:
         **{f"{item}_count": len(geometry[name]) for item, name in _items_of(geometry).items()},
     }
     row |= {n: geometry.pop(n) for n in [*geometry] if GEOMETRY[n].dimensions[0] == "particle"}
+    geometry["euler_angles"] = particle.euler_angles.astype(np.float32)
     extents: dict[str, int] = {}
     if not recipe.geometry_only:
         phases = particle.voxels(recipe.voxel_size)

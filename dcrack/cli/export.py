@@ -10,11 +10,16 @@ from dcrack.cli.output import show
 
 Library = Annotated[str, Argument(help="A library written by `dcrack generate`.")]
 Format = Annotated[
-    str, Option(help="tiff (ImageJ), taufactor, vti (ParaView, DAMASK), stl or pybamm.")
+    str,
+    Option(help="tiff (ImageJ), taufactor, vti (ParaView, DAMASK), tess (Neper), stl or pybamm."),
 ]
 Out = Annotated[str, Option(help="Folder for the files.")]
 Particles = Annotated[str | None, Option(help="Which particles, such as 0-4,9; all by default.")]
 VoxelSize = Annotated[str | None, Option(help="Draw at this size, and not at the library's own.")]
+Region = Annotated[
+    str | None,
+    Option(help="For taufactor: the largest cube within the particle (default), or its whole box."),
+]
 
 
 def command(
@@ -23,12 +28,13 @@ def command(
     out: Out,
     particles: Particles = None,
     voxel_size: VoxelSize = None,
+    region: Region = None,
     workers: options.Workers = None,
     cluster: options.Cluster = None,
     as_json: options.Json = False,
     settings: options.Settings = None,
 ) -> None:
-    """Write particles as files for ImageJ, TauFactor, ParaView, DAMASK, meshers or PyBaMM."""
+    """Write particles for ImageJ, TauFactor, ParaView, DAMASK, Neper, meshers or PyBaMM."""
     from dcrack.steps.export import export
 
     result = export(
@@ -37,8 +43,9 @@ def command(
         out=out,
         particles=particles,
         voxel_size=voxel_size,
+        region=region,
         workers=workers,
         cluster=cluster,
     )
-    first, *others = result.files
+    first, *others = *result.files, *result.companions
     show(asdict(result), as_json, f"{first} and {len(others):,} more" if others else first)

@@ -1,22 +1,23 @@
 """The step `export`: particles of a library as files for other programs."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import fsspec
-import numpy as np
 from distributed import Client
 
 from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.memory import cluster_budget, run_within
 from dcrack.cluster.monitor import Monitor
-from dcrack.errors import DcrackError, check_choice
+from dcrack.errors import DcrackError, check_choice, warn
 from dcrack.limits import MOST_PARTICLES
-from dcrack.model.sizes import ball_volume
 from dcrack.steps.analyze import analyze
 from dcrack.steps.memory import check_fits, check_resolved
-from dcrack.store.exports import pybamm, stl, tiff, vti
+from dcrack.store.exports import FORMATS
+from dcrack.store.exports.format import LibraryFormat, ParticleFormat, Source
 from dcrack.store.files import Location, absolute, exists, join, read_json, write_json, write_whole
 from dcrack.store.library import Library
 from dcrack.store.lock import hold_lock
@@ -24,16 +25,8 @@ from dcrack.store.recipe import check_same_recipe
 from dcrack.text import Numbers, parse_numbers
 from dcrack.units import Length
 
-ENDINGS = {"tiff": ".tif", "taufactor": "-taufactor.tif", "vti": ".vti", "stl": ".stl"}
-FORMATS = (*ENDINGS, "pybamm")
 RECIPE_NAME = ".dcrack-export"
-
-_BYTES_PER_VOXEL = 24
-_FROM_PHASES = {
-    "tiff": tiff.phases_tiff,
-    "taufactor": tiff.taufactor_tiff,
-    "stl": stl.solid_surface,
-}
+RECIPE_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -41,6 +34,9 @@ class Export:
     format: str
     particles: tuple[int, ...]
     files: tuple[str, ...]
+    """The main file of each particle, or the one for all of them."""
+    companions: tuple[str, ...] = ()
+    """The files that go with these, such as DAMASK's material files."""
 
 
 class _Job(NamedTuple):
@@ -48,9 +44,10 @@ class _Job(NamedTuple):
     out: str
     format: str
     voxel_size: float
+    options: Mapping[str, Any]
 
-    def file(self, index: int) -> str:
-        return f"{self.out}/particle-{index:05d}{ENDINGS[self.format]}"
+    def files(self, index: int, format: ParticleFormat) -> list[str]:
+        return [f"{self.out}/{_stem(index)}{ending}" for ending in format.endings]
 
 
 def export(
@@ -60,6 +57,7 @@ def export(
     out: Location,
     particles: Numbers | None = None,
     voxel_size: Length | None = None,
+    region: str | None = None,
     workers: int | None = None,
     cluster: Cluster = None,
 ) -> Export:
@@ -69,28 +67,42 @@ def export(
 
     Args:
         library: A library, which may be geometry-only.
-        format: "tiff" (ImageJ), "taufactor", "vti" (ParaView, DAMASK) or "stl" give one file for
-            each particle. "pybamm" gives one parameter file for their mean.
+        format: "tiff" (ImageJ), "taufactor", "vti" (ParaView, DAMASK), "tess" (Neper) or "stl"
+            give files for each particle. "pybamm" gives parameter files for all of them together.
         out: A folder. It can take several formats of one library.
         particles: Indices, or text such as "0-4,9"; all by default.
         voxel_size: Another size to draw the particles at than the library's own.
+        region: For "taufactor": the largest "cube" within the particle, by default, or its "box".
         workers: The number of workers; one for each core by default.
         cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
     """
     check_choice("format", format, FORMATS)
+    chosen, given = FORMATS[format], _parse_options(format, region=region)
     source = Library(library)
     indices, size = _choose(source, particles), source.voxel_size(voxel_size)
     check_resolved(source.read("diameter")[indices].min(), size)
-    job = _Job(source.location, absolute(out).rstrip("/"), format, size)
+    job = _Job(source.location, absolute(out).rstrip("/"), format, size, given)
     with hold_lock(out):
-        if format == "pybamm":
-            files = [_write_pybamm(source, job, indices, workers, cluster)]
+        if isinstance(chosen, LibraryFormat):
+            groups = [_export_together(chosen, source, job, indices, workers, cluster)]
         else:
-            files = [job.file(index) for index in indices]
-            if missing := _missing(source, job, indices):
-                with connect(cluster, workers) as client:
-                    _write_all(client, source, job, missing)
-    return Export(format, tuple(indices), tuple(files))
+            groups = _export_each(chosen, source, job, indices, workers, cluster)
+    companions = tuple(file for group in groups for file in group[1:])
+    return Export(format, tuple(indices), tuple(group[0] for group in groups), companions)
+
+
+def _parse_options(format: str, **options: Any) -> dict[str, Any]:
+    """Those that are given, which is to say not None."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if foreign := sorted(given.keys() - FORMATS[format].options.keys()):
+        takers = ", ".join(name for name, each in FORMATS.items() if foreign[0] in each.options)
+        flag = "--" + foreign[0].replace("_", "-")
+        raise DcrackError(f"{flag} is for {takers}, and not for {format}. Leave it out.")
+    return {name: FORMATS[format].options[name].parse(value) for name, value in given.items()}
+
+
+def _with_defaults(format: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: options.get(name, each.default) for name, each in FORMATS[format].options.items()}
 
 
 def _choose(library: Library, particles: Numbers | None) -> list[int]:
@@ -103,45 +115,102 @@ def _choose(library: Library, particles: Numbers | None) -> list[int]:
     return indices
 
 
-def _recipe(library: Library, job: _Job) -> dict[str, object]:
-    return {"library": library.recipe, "voxel_size": job.voxel_size}
+def _stem(index: int) -> str:
+    return f"particle-{index:05d}"
 
 
-def _missing(library: Library, job: _Job, indices: list[int]) -> list[int]:
-    """Files that are there already count only if an export of this library has written them."""
-    done = {index for index in indices if exists(job.file(index))}
-    if exists(record := join(job.out, RECIPE_NAME)):
-        check_same_recipe(read_json(record, "export", 1), _recipe(library, job), job.out)
-    elif done:
-        raise _in_the_way(job.file(min(done)))
-    return [index for index in indices if index not in done]
+def _export_each(
+    format: ParticleFormat,
+    library: Library,
+    job: _Job,
+    indices: list[int],
+    workers: int | None,
+    cluster: Cluster,
+) -> list[list[str]]:
+    groups, present = [job.files(index, format) for index in indices], _files_in(job.out)
+    # Files that are there already count only if an export of this library has written them.
+    done = present.intersection(file for group in groups for file in group)
+    if done and join(job.out, RECIPE_NAME) not in present:
+        raise _in_the_way(min(done))
+    recipe = _recipe(format, library, job, present)
+    job = job._replace(options=recipe["formats"][job.format])
+    pairs = zip(indices, groups, strict=True)
+    if missing := [index for index, group in pairs if not present.issuperset(group)]:
+        with connect(cluster, workers) as client:
+            _write_all(client, format, library, job, missing, recipe)
+    return groups
 
 
-def _write_all(client: Client, library: Library, job: _Job, indices: list[int]) -> None:
+def _files_in(folder: str) -> set[str]:
+    filesystem, path = fsspec.url_to_fs(folder)
+    entries = filesystem.ls(path, detail=False) if exists(folder) else []
+    return {f"{folder}/{entry.rpartition('/')[2]}" for entry in entries}
+
+
+def _recipe(
+    format: ParticleFormat, library: Library, job: _Job, present: set[str]
+) -> dict[str, Any]:
+    """The folder's recipe with this export in it. Refuses one that does not fit the folder."""
+    recipe = {"library": library.recipe, "voxel_size": job.voxel_size}
+    options, formats = _with_defaults(job.format, job.options), {}
+    if (record := join(job.out, RECIPE_NAME)) in present:
+        stored = read_json(record, "export", RECIPE_VERSION)
+        formats = stored.pop("formats", {})
+        check_same_recipe(stored, recipe, job.out)
+        own = re.compile(rf"particle-\d+{re.escape(format.endings[0])}$")
+        if any(map(own.search, present)):
+            former = {
+                n: o.unrecorded for n, o in format.options.items() if o.unrecorded is not None
+            }
+            if job.format not in formats and former.keys() - job.options.keys():
+                options |= former | dict(job.options)
+                warn(
+                    f"{job.out} holds {job.format} files of an earlier dcrack, and the others are "
+                    "made like them. For today's form, choose another --out."
+                )
+            before = _with_defaults(job.format, formats.get(job.format, former))
+            check_same_recipe(before, options, job.out)
+    return recipe | {"formats": formats | {job.format: options}}
+
+
+def _write_all(
+    client: Client,
+    format: ParticleFormat,
+    library: Library,
+    job: _Job,
+    indices: list[int],
+    recipe: Mapping[str, Any],
+) -> None:
     budget, voxels = cluster_budget(client), library.voxel_counts(job.voxel_size)[indices]
-    check_fits(voxels.max(), _BYTES_PER_VOXEL, job.voxel_size, budget.alone)
-    write_json(join(job.out, RECIPE_NAME), "export", 1, _recipe(library, job))
+    if format.bytes_per_voxel:
+        check_fits(voxels.max(), format.bytes_per_voxel, job.voxel_size, budget.alone)
+    grains = library.read("seed_count")[indices]
+    needs = voxels * format.bytes_per_voxel + grains * format.bytes_per_grain
+    write_json(join(job.out, RECIPE_NAME), "export", RECIPE_VERSION, recipe)
     for location in (job.library, job.out):
         check_store(client, location)
-    task = partial(export_particle, job)
+    task = partial(export_particle, format, job)
     with Monitor(client, "Exporting particles", len(indices)) as monitor:
-        for _ in run_within(client, budget, task, indices, voxels * _BYTES_PER_VOXEL):
+        for _ in run_within(client, budget, task, indices, needs):
             monitor.advance()
 
 
-def export_particle(job: _Job, index: int) -> None:
-    library, size = Library(job.library), job.voxel_size
-    phases = library.phases(index, size)
-    if job.format == "vti":
-        content = vti.image_data(phases, library.grains(index, phases, size), size)
-    else:
-        content = _FROM_PHASES[job.format](phases, size)
-    write_whole(job.file(index), content)
+def export_particle(format: ParticleFormat, job: _Job, index: int) -> None:
+    source = Source(Library(job.library), index, job.voxel_size, _stem(index))
+    contents = format.write(source, **job.options)
+    for file, content in zip(job.files(index, format), contents, strict=True):
+        if not exists(file):
+            write_whole(file, content)
 
 
-def _write_pybamm(
-    library: Library, job: _Job, indices: list[int], workers: int | None, cluster: Cluster
-) -> str:
+def _export_together(
+    format: LibraryFormat,
+    library: Library,
+    job: _Job,
+    indices: list[int],
+    workers: int | None,
+    cluster: Cluster,
+) -> list[str]:
     results = analyze(
         job.library,
         out=None if library.is_writable() else join(job.out, "analysis"),
@@ -150,21 +219,15 @@ def _write_pybamm(
         workers=workers,
         cluster=cluster,
     ).isel(particle=indices)
-    volumes = np.array([ball_volume(diameter) for diameter in results["diameter"].values])
-    area = np.sum(results["crack_area_per_volume"].values * volumes)
-    facets = library.read("facet_count")[indices].sum()
-    side = np.sqrt(area / facets) if facets else library.recipe["model"]["pristine"]["grain_size"]
-    mean = results.mean()
-    content = pybamm.parameter_file(
-        float(mean["diameter"]), float(mean["relative_surface_area"]), float(side)
-    )
-    file = join(job.out, "pybamm.json")
-    if exists(file):
+    contents = format.write(library, results, **_with_defaults(job.format, job.options))
+    files = dict(zip((join(job.out, name) for name in format.names), contents, strict=True))
+    for file in filter(exists, files):
         with fsspec.open(file) as stored:
-            if stored.read() != content:
+            if stored.read() != files[file]:
                 raise _in_the_way(file)
-    write_whole(file, content)
-    return file
+    for file, content in files.items():
+        write_whole(file, content)
+    return list(files)
 
 
 def _in_the_way(file: str) -> DcrackError:

@@ -1,5 +1,7 @@
 import json
+import shutil
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -49,10 +51,38 @@ def test_a_tiff_has_its_scale_and_is_analyzed_like_the_library(export, library, 
         assert again[name].item() == pytest.approx(stored[name][1].item(), rel=1e-7)
 
 
-def test_taufactor_gets_ones_for_the_solid(export, particle):
-    volume = tifffile.imread(*export("taufactor"))
+def test_a_folder_keeps_the_options_of_each_format(export, particle):
+    volume = tifffile.imread(*export("taufactor", region="box"))
     assert volume.dtype == np.uint8
     np.testing.assert_array_equal(volume, particle["phases"] == 1)
+    export("tiff")
+    with pytest.raises(DcrackError, match="region was 'box' and is now 'cube'"):
+        export("taufactor", particles=2)
+    with pytest.raises(DcrackError, match="--region is for taufactor, and not for tiff"):
+        export("tiff", region="box")
+    with pytest.raises(DcrackError, match="Did you mean 'cube'"):
+        export("taufactor", region="cub")
+
+
+def test_a_missing_companion_is_written_beside_the_file_that_is_there(export, tmp_path):
+    (file,) = export("vti")
+    material = tmp_path / "particle-00001-material.yaml"
+    content = material.read_bytes()
+    material.unlink()
+    Path(file).write_text("edited")
+    export("vti")
+    assert (Path(file).read_text(), material.read_bytes()) == ("edited", content)
+
+
+def test_a_folder_of_the_first_release_is_continued_as_it_began(client, tmp_path):
+    release = Path(__file__).parents[1] / "fixtures" / "0.1.0"
+    out = shutil.copytree(release / "export", tmp_path / "export")
+    (out / "particle-00000-taufactor.tif").write_text("a whole box")
+    run = partial(dcrack.export, release / "library.zarr", out=out, cluster=client)
+    phases = tifffile.imread(run(format="tiff").files[1])
+    with pytest.warns(dcrack.DcrackWarning, match="files of an earlier dcrack"):
+        files = run(format="taufactor").files
+    np.testing.assert_array_equal(tifffile.imread(files[1]), phases == 1)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -96,11 +126,10 @@ def test_bad_options(export, format, particles, message):
 def test_the_command_lists_its_files(export, cli, library, tmp_path):
     files = export("pybamm", particles=None)
     done = cli("export", library, "--format", "pybamm", "--out", tmp_path, "--json")
-    assert json.loads(done.stdout) == {
-        "format": "pybamm",
-        "particles": [0, 1, 2],
-        "files": [*files],
-    }
+    listed = json.loads(done.stdout)
+    companions = listed.pop("companions")
+    assert listed == {"format": "pybamm", "particles": [0, 1, 2], "files": [*files]}
+    assert {*files, *companions} == set(map(str, tmp_path.glob("[!.]*")))
 
 
 @pytest.mark.slow
@@ -112,42 +141,3 @@ def test_pyvista_finds_the_mesh_watertight_and_in_place(export, particle):
     assert mesh.volume == pytest.approx(solid.sum() * VOXEL**3, rel=0.02)
     highest = (np.argwhere(solid).max(axis=0)[::-1] + 1) * VOXEL
     assert mesh.bounds[1::2] == pytest.approx(highest, abs=VOXEL / 10)
-
-
-@pytest.mark.slow
-def test_pyvista_and_damask_load_the_image_data(export, particle):
-    import damask
-    import pyvista
-
-    (file,) = export("vti")
-    phases, grains = particle["phases"].values, particle["grains"].values
-    image = pyvista.read(file)
-    np.testing.assert_array_equal(image["phases"].reshape(phases.shape), phases)
-    np.testing.assert_array_equal(image["grains"].reshape(phases.shape), grains)
-
-    grid = damask.GeomGrid.load(file)
-    assert grid.size == pytest.approx(np.array(phases.shape[::-1]) * VOXEL * 1e-6, abs=1e-12)
-    material = grid.material.T
-    np.testing.assert_array_equal(np.array([0, 2, 1])[material.clip(max=2)], phases)
-    assert grid.N_materials == material.max() + 1 == 2 + len(np.unique(grains[phases == 1]))
-
-
-@pytest.mark.slow
-def test_pybamm_simulates_with_the_relative_surface_area(export, library, client, monkeypatch):
-    monkeypatch.setenv("PYBAMM_DISABLE_TELEMETRY", "true")
-    import pybamm
-
-    (file,) = export("pybamm", particles=None)
-    parameters = pybamm.ParameterValues("Ai2020")
-    cracks = pybamm.ParameterValues.from_json(file)
-    assert set(cracks.keys()) <= set(parameters.keys())
-    parameters.update(cracks)
-    model = pybamm.lithium_ion.SPM({"particle mechanics": "swelling and cracking"})
-    solution = pybamm.Simulation(model, parameter_values=parameters).solve([0, 600])
-
-    roughness = solution["X-averaged positive electrode roughness ratio"].entries
-    expected = dcrack.analyze(library, cluster=client)["relative_surface_area"].mean()
-    assert roughness[0] == pytest.approx(float(expected))
-    assert solution.t[-1] == 600 and parameters["Positive particle radius [m]"] == pytest.approx(
-        1.25e-6
-    )

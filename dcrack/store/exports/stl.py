@@ -6,6 +6,7 @@ import numpy as np
 from skimage.measure import marching_cubes
 
 from dcrack.model.phases import SOLID
+from dcrack.store.exports.format import ParticleFormat, Source
 
 _LEVEL = 0.51
 """At exactly 1/2, voxels that share only an edge would pinch the surface into a line."""
@@ -21,3 +22,10 @@ def solid_surface(phases: np.ndarray, voxel_size: float) -> bytes:
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     triangles["normal"] = normals / np.linalg.norm(normals, axis=1, keepdims=True)
     return _HEADER + struct.pack("<I", len(faces)) + triangles.tobytes()
+
+
+def _write(source: Source) -> list[bytes]:
+    return [solid_surface(source.phases, source.voxel_size)]
+
+
+FORMAT = ParticleFormat((".stl",), _write)

@@ -6,19 +6,11 @@ import numpy as np
 import tifffile
 
 from dcrack.model.phases import CRACK, SOLID
+from dcrack.store.exports.format import ParticleFormat, Source
 from dcrack.store.segmented import PHASES_NOTE
 
 
-def phases_tiff(phases: np.ndarray, voxel_size: float) -> bytes:
-    return _stack(phases, voxel_size, f"solid={SOLID},crack={CRACK}")
-
-
-def taufactor_tiff(phases: np.ndarray, voxel_size: float) -> bytes:
-    """TauFactor takes 1 for the phase that conducts, which here is the solid."""
-    return _stack((phases == SOLID).view(np.uint8), voxel_size, "solid=1")
-
-
-def _stack(labels: np.ndarray, voxel_size: float, meaning: str) -> bytes:
+def stack(labels: np.ndarray, voxel_size: float, meaning: str) -> bytes:
     header = {
         "axes": "ZYX",
         "spacing": voxel_size,
@@ -30,3 +22,10 @@ def _stack(labels: np.ndarray, voxel_size: float, meaning: str) -> bytes:
     file = io.BytesIO()
     tifffile.imwrite(file, labels, imagej=True, resolution=(1 / voxel_size,) * 2, metadata=header)
     return file.getvalue()
+
+
+def _write(source: Source) -> list[bytes]:
+    return [stack(source.phases, source.voxel_size, f"solid={SOLID},crack={CRACK}")]
+
+
+FORMAT = ParticleFormat((".tif",), _write)

@@ -35,3 +35,14 @@ def speckled(seed, shape=(9, 10, 11), cracked=0.25):
     phases[lots < cracked] = CRACK
     phases[lots > 0.997] = BACKGROUND
     return phases
+
+
+def shell_time(*shells):
+    """The mean diffusion time of hollow balls that are wet inside and out, from their radii."""
+    total = volume = 0
+    for a, b in shells:
+        # The integral of T = (a² + ab + b² - r² - ab(a + b)/r) / 6 over the shell, without 4π.
+        total += (a * a + a * b + b * b) * (b**3 - a**3) / 18 - (b**5 - a**5) / 30
+        total -= a * b * (a + b) * (b * b - a * a) / 12
+        volume += (b**3 - a**3) / 3
+    return total / volume

@@ -21,6 +21,7 @@ Out = Annotated[
 ]
 Count = Annotated[int | None, Option(help="Take only the first so many particles.")]
 Maps = Annotated[bool, Option("--maps", help="Also store both τ for every voxel.")]
+Diffusion = Annotated[bool, Option(help="Solve for the diffusion times, the slowest part.")]
 VoxelSize = Annotated[
     str | None,
     Option(help="That of a volume, such as 36nm or 36x36x50nm; or another to draw a library at."),
@@ -39,6 +40,7 @@ def command(
     out: Out = None,
     count: Count = None,
     maps: Maps = False,
+    diffusion: Diffusion = True,
     voxel_size: VoxelSize = None,
     phases: Phases = None,
     seed: options.Seed = 0,
@@ -48,7 +50,7 @@ def command(
     as_json: options.Json = False,
     settings: options.Settings = None,
 ) -> None:
-    """Compute path lengths, surface areas and crack sizes in 3D."""
+    """Compute diffusion times, path lengths, surface areas and crack sizes in 3D."""
     from dcrack.steps.analyze import analyze, is_volume
 
     if maps and out is None and is_volume(source):
@@ -58,6 +60,7 @@ def command(
         out=out,
         count=count,
         maps=maps,
+        diffusion=diffusion,
         voxel_size=voxel_size,
         phases=phases,
         seed=seed,
@@ -96,4 +99,4 @@ def describe(results: "xr.Dataset") -> list[str | Table]:
 
 
 def _unit(unit: str) -> str:
-    return "" if unit == "1" else unit.replace("um", "µm")
+    return "" if unit == "1" else unit.replace("um", "µm").replace("m2", "m²")

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import xarray as xr
+
 from dcrack.reporting.quantities import QUANTITIES
 from dcrack.text import listed
 
@@ -60,3 +62,16 @@ def sensitivity_table(sensitivity: Mapping[str, Any]) -> tuple[list[str], list[l
         for name in (sensitivity[ways[0]][kind] if ways else ())
     ]
     return ["If the cracks were", *(_SEGMENTATIONS[way] for way in ways)], rows
+
+
+def diffusion_sentence(analysis: xr.Dataset | None) -> str:
+    if analysis is None or "relative_diffusion_time" not in analysis:
+        return "For diffusion times, run dcrack analyze on the library, and then dcrack report."
+    flooded, opened, dry = (
+        float(analysis[f"{form}relative_diffusion_time"].mean()) for form in ("", "open_", "solid_")
+    )
+    return (
+        f"With all cracks and pores flooded, lithium leaves a particle in {flooded:.0%} of the "
+        f"time that it takes without them. It needs {opened:.0%} if the liquid enters only those "
+        f"that reach the surface, and {dry:.0%} with a solid electrolyte."
+    )

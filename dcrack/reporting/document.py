@@ -89,6 +89,7 @@ def write_report(findings: Findings) -> list[str]:
         parts=tables.part_rows(run),
         parameters=tables.parameter_rows(run),
         library=tables.library_facts(findings.analysis),
+        diffusion=advice.diffusion_sentence(findings.analysis),
         remedy=findings.remedy,
         found=sections.attrs,
         reasons=REASONS,

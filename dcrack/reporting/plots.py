@@ -1,7 +1,7 @@
 """The figures that show numbers."""
 
 from collections.abc import Sequence
-from itertools import cycle, groupby, islice
+from itertools import chain, cycle, groupby, islice
 from textwrap import fill
 
 import numpy as np
@@ -34,6 +34,12 @@ _DROPPED_COLOURS = (FAINT, MUTED, "#946200", "#7b52a1", _RED)
 _STEPS = {"branching_points": 0.8, "segment_count": 0.8, "void_direction": 0.08}
 """The least smoothing for descriptors that take few values."""
 _LIBRARY_PANELS = ("tau_liquid", "tau_solid", "specific_surface_area", "relative_surface_area")
+_DIFFUSION_PANELS = (
+    "relative_diffusion_time",
+    "open_relative_diffusion_time",
+    "solid_relative_diffusion_time",
+    "equivalent_radius",
+)
 
 
 @styled
@@ -150,8 +156,9 @@ def convergence(journal: Sequence[Entry]) -> Figure:
 
 @styled
 def transport(analysis: xr.Dataset) -> Figure:
-    figure, axes = panels(1, len(_LIBRARY_PANELS), 2.2)
-    for axis, name in zip(axes, _LIBRARY_PANELS, strict=True):
+    rows = [row for row in (_LIBRARY_PANELS, _DIFFUSION_PANELS) if row[0] in analysis]
+    figure, axes = panels(len(rows), len(_LIBRARY_PANELS), 2.2 * len(rows))
+    for axis, name in zip(axes, chain(*rows), strict=True):
         columns = [("cracked", name, SIMULATED)]
         if name == "specific_surface_area":
             columns.insert(0, ("pristine", f"pristine_{name}", MUTED))

@@ -63,4 +63,17 @@ QUANTITIES = {
         "Relative path length, open cracks", "τ_LE with only those flooded"
     ),
     "open_relative_surface_area": Quantity("Wetted surface area", "over pristine"),
+    "relative_diffusion_time": Quantity(
+        "Relative diffusion time, liquid", "all cracks and pores flooded, over pristine"
+    ),
+    "open_relative_diffusion_time": Quantity(
+        "Relative diffusion time, open cracks", "only those flooded; closed ones block"
+    ),
+    "solid_relative_diffusion_time": Quantity("Relative diffusion time, solid", "all cracks block"),
+    "equivalent_radius": Quantity(
+        "Equivalent radius", "of the ball that is as quick as the flooded particle", "µm"
+    ),
+    "diffusivity_factor": Quantity(
+        "Factor on the diffusivity", "makes the pristine particle as quick; use this or the radius"
+    ),
 }

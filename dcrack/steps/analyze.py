@@ -14,6 +14,7 @@ from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.memory import available_memory, cluster_budget, run_within
 from dcrack.cluster.monitor import Monitor
 from dcrack.descriptors.crack_size import estimate_crack_size
+from dcrack.descriptors.diffusion import BYTES_PER_VOXEL, describe_diffusion
 from dcrack.descriptors.transport import bytes_per_voxel, describe_volume
 from dcrack.errors import DcrackError, check_at_least, import_extra
 from dcrack.images.listing import is_image_file
@@ -37,6 +38,7 @@ class _Job(NamedTuple):
     voxel_size: float
     grid_paths: bool
     maps: bool
+    diffusion: bool
 
 
 def analyze(
@@ -45,6 +47,7 @@ def analyze(
     out: Location | None = None,
     count: int | None = None,
     maps: bool = False,
+    diffusion: bool = True,
     voxel_size: Length | None = None,
     phases: Phases | None = None,
     seed: int = 0,
@@ -55,13 +58,15 @@ def analyze(
     """Compute the 3D descriptors of each particle of a library, or of one segmented volume.
 
     The results are kept in `out`, as zarr and as particles.csv. The same call resumes there, and
-    after a library has been extended it adds the new particles.
+    after a library has been extended it adds the new particles. It also adds the diffusion to
+    results that lack it.
 
     Args:
         source: A library, or a volume of labels: a 3D image file, or a folder of slices.
         out: A folder for the results. By default `analysis` within a library; none for a volume.
         count: Take only this many particles, from the first on.
         maps: Also give `tau_liquid_map` and `tau_solid_map`, with a value for each solid voxel.
+        diffusion: Solve for the diffusion times, which takes longer than all else together.
         voxel_size: For a volume, the size of its voxels, such as "36nm", or "36x36x50nm" for x, y
             and z; by default what its header states. For a library, another size to draw at.
         phases: For a volume, which values are solid and crack, such as "solid=128,crack=0".
@@ -84,7 +89,8 @@ def analyze(
         raise DcrackError(f"There is no library or volume at {source}. Check the path.")
     if is_volume(source):
         volume = SegmentedVolume(Path(absolute(source)), voxel_size, phases)
-        return _analyze_volume(volume, out, maps, method).assign_attrs(read_as=volume.read_as)
+        results = _analyze_volume(volume, out, maps, diffusion, method)
+        return results.assign_attrs(read_as=volume.read_as)
 
     library = Library(source)
     if phases is not None:
@@ -93,17 +99,19 @@ def analyze(
         raise DcrackError(f"{source} is read-only. Give --out, a folder for the results.")
     size, own_size = library.voxel_size(voxel_size), library.recipe["voxel_size"]
     out = out or analysis.default_location(source, method, None if size == own_size else size)
-    job = _Job(library.location, absolute(out), size, method_named(method).grid_paths, maps)
+    grid_paths = method_named(method).grid_paths
+    job = _Job(library.location, absolute(out), size, grid_paths, maps, diffusion)
     count = library.leading(count)
     check_resolved(library.read("diameter", slice(count)).min(), size)
     with hold_lock(out):
         recipe = {"library": library.recipe, "method": method, "voxel_size": size}
         writer = analysis.AnalysisWriter(out, recipe, maps, library.has_pores)
-        if missing := range(len(writer), count):
-            voxels = library.voxel_counts(size)[missing.start : count]
+        missing = range(len(writer), count)
+        unsolved = [at for at in writer.table.unsolved().tolist() if diffusion and at < count]
+        if missing or unsolved:
             with connect(cluster, workers) as client:
-                _extend(client, job, writer, missing, voxels)
-        results = writer.finish().isel(particle=slice(count))
+                _complete(client, job, writer, missing, unsolved, library.voxel_counts(size))
+        results = analysis.without_unsolved(writer.finish().isel(particle=slice(count)))
     # A driver that is still extending the library lists its groups when it ends.
     if job.out.rpartition("/")[0] == library.location and not is_locked(library.location):
         with hold_lock(library.location):
@@ -121,41 +129,68 @@ def is_volume(source: Location) -> bool:
     return path.is_file()
 
 
-def _extend(
-    client: Client, job: _Job, writer: analysis.AnalysisWriter, missing: range, voxels: np.ndarray
+def _bytes_per_voxel(grid_paths: bool, maps: bool, diffusion: bool) -> int:
+    return max(bytes_per_voxel(grid_paths, maps), BYTES_PER_VOXEL * diffusion)
+
+
+def _complete(
+    client: Client,
+    job: _Job,
+    writer: analysis.AnalysisWriter,
+    missing: range,
+    unsolved: list[int],
+    voxels: np.ndarray,
 ) -> None:
-    budget, cost = cluster_budget(client), bytes_per_voxel(job.grid_paths, job.maps)
-    check_fits(voxels.max(), cost, job.voxel_size, budget.alone)
+    """Solve the diffusion of the `unsolved` rows of the table, and add the `missing` particles."""
+    budget, cost = cluster_budget(client), _bytes_per_voxel(job.grid_paths, job.maps, job.diffusion)
+    check_fits(voxels[[*missing, *unsolved]].max(), cost, job.voxel_size, budget.alone)
     writer.create()
     for location in {job.library, job.out}:
         check_store(client, location)
-    task = partial(analyze_particle, job)
-    with Monitor(client, "Analyzing particles", missing.stop, missing.start) as monitor:
-        for contributions in run_within(client, budget, task, missing, voxels * cost):
-            writer.add(contributions)
-            monitor.advance()
+    if unsolved:
+        needs = voxels[unsolved] * BYTES_PER_VOXEL
+        with Monitor(client, "Solving diffusion", len(unsolved)) as monitor:
+            solved = run_within(client, budget, partial(solve_diffusion, job), unsolved, needs)
+            for index, values in zip(unsolved, solved, strict=True):
+                writer.table.fill(index, values)
+                monitor.advance()
+        writer.table.write_filled()
+    if missing:
+        task, needs = partial(analyze_particle, job, len(writer.table)), voxels[missing] * cost
+        with Monitor(client, "Analyzing particles", missing.stop, missing.start) as monitor:
+            for contributions in run_within(client, budget, task, missing, needs):
+                writer.add(contributions)
+                monitor.advance()
 
 
-def analyze_particle(job: _Job, index: int) -> list[Contribution]:
+def solve_diffusion(job: _Job, index: int) -> dict[str, float]:
+    return describe_diffusion(Library(job.library).phases(index, job.voxel_size), job.voxel_size)
+
+
+def analyze_particle(job: _Job, rows: int, index: int) -> list[Contribution]:
+    """The table already has so many `rows`, and their particles come here only for their maps."""
     library = Library(job.library)
     phases = library.phases(index, job.voxel_size)
+    times = describe_diffusion(phases, job.voxel_size) if job.diffusion and index >= rows else {}
     values, maps = describe_volume(phases, job.voxel_size, grid_paths=job.grid_paths, maps=job.maps)
-    values |= {name: float(library.read(name, index)) for name in _FROM_FACETS}
+    values |= times | {name: float(library.read(name, index)) for name in _FROM_FACETS}
     if library.has_pores:
         values |= porosity_by_kind(phases, library.pores(index, job.voxel_size))
     return analysis.write_results(job.out, index, values, maps)
 
 
 def _analyze_volume(
-    volume: SegmentedVolume, out: Location | None, maps: bool, method: str
+    volume: SegmentedVolume, out: Location | None, maps: bool, diffusion: bool, method: str
 ) -> xr.Dataset:
     def describe() -> tuple[dict[str, float], dict[str, np.ndarray]]:
+        times = describe_diffusion(phases, size) if diffusion else {}
         values, fields = describe_volume(phases, size, grid_paths=grid_paths, maps=maps)
         values["diameter"] = size * np.cbrt(6 / np.pi * np.count_nonzero(phases))
-        return values | estimate_crack_size(phases, size), fields
+        return values | times | estimate_crack_size(phases, size), fields
 
     size, grid_paths = volume.voxel_size, method_named(method).grid_paths
-    cost, remedy = bytes_per_voxel(grid_paths, maps), "Crop it, or resample it to voxels of"
+    cost = _bytes_per_voxel(grid_paths, maps, diffusion)
+    remedy = "Crop it, or resample it to voxels of"
     check_fits(math.prod(volume.shape), cost, size, available_memory(), remedy)
     phases = volume.read()
     recipe: dict[str, Any] = {"method": method, "voxel_size": size}
@@ -164,7 +199,11 @@ def _analyze_volume(
     recipe["volume"] = {"shape": phases.shape, "checksum": zlib.crc32(phases.data)}
     with hold_lock(out):
         writer = analysis.AnalysisWriter(out, recipe, maps)
+        if diffusion and len(writer.table.unsolved()):
+            writer.create()
+            writer.table.fill(0, describe_diffusion(phases, size))
+            writer.table.write_filled()
         if not len(writer):
             writer.create()
             writer.add(analysis.write_results(writer.location, 0, *describe()))
-        return writer.finish()
+        return analysis.without_unsolved(writer.finish())

@@ -15,7 +15,7 @@ from dcrack.errors import DcrackError
 from dcrack.method import METHODS
 from dcrack.reporting.document import FIGURES_NAME, PAGE_NAME, Findings, write_report
 from dcrack.steps.validate import validate
-from dcrack.store.analysis import default_location, open_analysis
+from dcrack.store.analysis import default_location, open_analysis, without_unsolved
 from dcrack.store.files import Location, exists, join
 from dcrack.store.library import Library
 from dcrack.store.lock import hold_lock
@@ -87,7 +87,7 @@ def _find_analysis(run: Run, given: Location | None) -> tuple[xr.Dataset | None,
         )
     for method in (run.record["method"], *METHODS):
         if exists(join(results := default_location(location, method), "zarr.json")):
-            analysis = open_analysis(results)
+            analysis = without_unsolved(open_analysis(results))
             if analysis.sizes["particle"]:
                 return analysis, []
     return None, [shlex.join(["dcrack", *command]) for command in commands]

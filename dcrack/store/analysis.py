@@ -1,5 +1,6 @@
 """The 3D descriptors of each particle of a library, and their voxel maps."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,15 +8,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dcrack.store.files import Location, absolute, join, write_whole
+from dcrack.store.files import Location, absolute, exists, join, write_whole
 from dcrack.store.growing import (
+    METADATA,
     Contribution,
     GrowingStore,
     Variable,
+    _metadata,
+    _write_metadata,
     open_dataset,
     open_group,
     volume_variable,
     write_image,
+    write_rows,
 )
 from dcrack.store.library import OF_PORES, TABLE, VOXELS
 
@@ -23,11 +28,24 @@ KIND = "analysis"
 CSV_NAME = "particles.csv"
 MAPS_NAME = "maps"
 
+_SECONDS_BETWEEN_FILLS = 5.0
+
 
 def _column(unit: str, meaning: str) -> Variable:
     return Variable(("particle",), "float64", unit, meaning)
 
 
+DIFFUSION = {
+    "diffusion_time": _column("um2", "mean diffusion time times diffusivity, all voids flooded"),
+    "relative_diffusion_time": _column("1", "diffusion time over that without cracks and pores"),
+    "open_relative_diffusion_time": _column("1", "the same with only the open cracks flooded"),
+    "solid_relative_diffusion_time": _column("1", "the same with solid electrolyte"),
+    "equivalent_radius": _column("um", "radius of the ball with the same diffusion time"),
+    "diffusivity_factor": _column("1", "factor that gives the pristine particle that time"),
+    "pristine_diffusion_time": _column("um2", "diffusion time without cracks and pores"),
+}
+"""NaN for a particle whose diffusion is not solved yet. The last is written last, and tells."""
+*_, _SOLVED = DIFFUSION
 DESCRIPTORS = {
     "diameter": TABLE["diameter"],
     "porosity": VOXELS["porosity"],
@@ -46,6 +64,7 @@ DESCRIPTORS = {
     "open_tau_liquid": _column("1", "tau_liquid with only the open cracks flooded"),
     "open_specific_surface_area": _column("1/um", "specific surface area that a liquid reaches"),
     "open_relative_surface_area": _column("1", "relative surface area that a liquid reaches"),
+    **DIFFUSION,
 }
 MAPS = {
     f"{name}_map": volume_variable("float32", "1", DESCRIPTORS[name].meaning)
@@ -60,6 +79,49 @@ def default_location(library: Location, method: str, voxel_size: float | None = 
     return join(library, name if voxel_size is None else f"{name}-{voxel_size * 1e3:g}nm")
 
 
+class _Table(GrowingStore):
+    """Its columns of diffusion can be filled in later, and added to a table that has none."""
+
+    def __init__(
+        self, location: Location, variables: Mapping[str, Variable], recipe: Mapping[str, Any]
+    ) -> None:
+        self._all_variables = variables
+        is_there = exists(join(location, METADATA))
+        absent = DIFFUSION.keys() - set(open_group(location, KIND)) if is_there else set()
+        present = {name: each for name, each in variables.items() if name not in absent}
+        super().__init__(location, KIND, present, recipe)
+        self._diffusion = {name: np.full(len(self), np.nan) for name in DIFFUSION}
+        if len(self) and not absent:
+            stored = open_dataset(location)
+            self._diffusion = {name: stored[name].to_numpy() for name in DIFFUSION}
+        self._is_changed, self._next_fill = False, 0.0
+
+    def unsolved(self) -> np.ndarray:
+        return np.flatnonzero(np.isnan(self._diffusion[_SOLVED]))
+
+    def widen(self) -> None:
+        """Zarr reads the new columns as NaN, until they are filled."""
+        if self._variables != self._all_variables:
+            self._variables = self._all_variables
+            for name, variable in DIFFUSION.items():  # For readers of single arrays.
+                _write_metadata(join(self.location, name), _metadata(variable, self._sizes))
+            self._publish(self._sizes)
+
+    def fill(self, index: int, values: Mapping[str, float]) -> None:
+        for name, column in self._diffusion.items():
+            column[index] = values[name]
+        self._is_changed = True
+        if time.monotonic() > self._next_fill:
+            self.write_filled()
+
+    def write_filled(self) -> None:
+        """Whole columns, as `write_rows` would drop the rows beyond those that it is given."""
+        if self._is_changed:
+            for name, column in self._diffusion.items():
+                write_rows(self.location, name, DIFFUSION[name], 0, column)
+        self._is_changed, self._next_fill = False, time.monotonic() + _SECONDS_BETWEEN_FILLS
+
+
 class AnalysisWriter:
     """The table, and on request the maps. Either may be ahead of the other from an earlier run."""
 
@@ -70,7 +132,8 @@ class AnalysisWriter:
             name: each for name, each in DESCRIPTORS.items() if has_pores or name not in OF_PORES
         }
         self.location, self._has_maps = absolute(location), maps
-        self._stores = [GrowingStore(location, KIND, _INDEX | columns, recipe)]
+        self.table = _Table(location, _INDEX | columns, recipe)
+        self._stores: list[GrowingStore] = [self.table]
         if maps:
             folder = join(location, MAPS_NAME)
             self._stores.append(GrowingStore(folder, MAPS_NAME, _INDEX | MAPS, recipe))
@@ -81,6 +144,7 @@ class AnalysisWriter:
     def create(self) -> None:
         for store in self._stores:
             store.create()
+        self.table.widen()
 
     def add(self, contributions: list[Contribution]) -> None:
         index = len(self)
@@ -100,7 +164,7 @@ def write_results(
     location: str, index: int, values: Mapping[str, float], maps: Mapping[str, np.ndarray]
 ) -> list[Contribution]:
     """Write a particle's maps, if there are any. The rest goes to the `AnalysisWriter`."""
-    contributions = [Contribution(_row(index, values), {})]
+    contributions = [Contribution(_row(index, dict.fromkeys(DIFFUSION, np.nan) | dict(values)), {})]
     if maps:
         for name, volume in maps.items():
             extents = write_image(join(location, MAPS_NAME), name, MAPS[name], index, volume)
@@ -132,6 +196,12 @@ def open_analysis(location: Location, *, maps: bool = False) -> xr.Dataset:
         dataset = dataset.isel(first).assign(volumes.isel(first).data_vars)
     dataset.attrs = _attributes(recipe)
     return dataset
+
+
+def without_unsolved(analysis: xr.Dataset) -> xr.Dataset:
+    """Without diffusion unless all particles have it, so that all means are over the same ones."""
+    has_gaps = _SOLVED in analysis and analysis[_SOLVED].isnull().any()
+    return analysis.drop_vars(DIFFUSION) if has_gaps else analysis
 
 
 def to_table(analysis: xr.Dataset) -> pd.DataFrame:

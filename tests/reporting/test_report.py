@@ -33,6 +33,16 @@ def test_the_page_opens_with_the_answer(tiny_run):
     assert all(warning in top for warning in tiny_run.calibration.warnings)
 
 
+def test_the_page_gives_the_diffusion_times(tiny_run):
+    page, mean = (
+        text_of(tiny_run.report),
+        float(tiny_run.analysis["relative_diffusion_time"].mean()),
+    )
+    row = page.split("Relative diffusion time, liquid")[1].split("</tr>")[0]
+    assert QUANTITIES["relative_diffusion_time"].number(mean) in row
+    assert f"leaves a particle in {mean:.0%} of the time" in page
+
+
 def test_undetermined_parameters_are_marked(tiny_run):
     page = text_of(tiny_run.report)
     for name, each in tiny_run.calibration.uncertainty["parameters"].items():

@@ -1,17 +1,20 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
 import xarray as xr
+import zarr
 
 import dcrack
 from dcrack import DcrackError, DcrackWarning
+from dcrack.descriptors.diffusion import describe_diffusion
 from dcrack.descriptors.transport import describe_volume
 from dcrack.model.presets import PRESETS
-from tests.descriptors.volumes import ball
+from tests.descriptors.volumes import ball, shell_time
 
 SMALL = {"diameter": "2um", "voxel_size": "60nm"}
 SEGMENTED = {"voxel_size": "50nm", "phases": "solid=128,crack=0"}
@@ -38,7 +41,9 @@ def tiff(tmp_path):
 def test_a_library_gives_its_facets_and_voxels_descriptors(library, client, cli):
     results = dcrack.analyze(library, cluster=client)
     particle = PRESETS["long"].particle(0, 2, diameter=2.0)
-    expected = describe_volume(particle.voxels(0.06), 0.06)[0] | {
+    phases = particle.voxels(0.06)
+    expected = describe_volume(phases, 0.06)[0] | describe_diffusion(phases, 0.06)
+    expected |= {
         name: getattr(particle, name)
         for name in ("diameter", "crack_area_per_volume", "crack_width")
     }
@@ -61,6 +66,29 @@ def test_it_resumes_follows_a_growing_library_and_adds_maps(library, client):
     for name in ("tau_liquid", "tau_solid"):
         means = results[f"{name}_map"].where(np.isfinite).mean(["z", "y", "x"])
         np.testing.assert_allclose(means, results[name], rtol=1e-5)
+
+
+def test_diffusion_that_was_left_out_is_filled_in(library, client, tmp_path):
+    whole = dcrack.analyze(library, out=tmp_path / "whole", cluster=client)
+    assert "diffusion_time" not in dcrack.analyze(library, count=2, diffusion=False, cluster=client)
+    dcrack.analyze(library, count=1, cluster=client)
+    partly = pd.read_csv(library / "analysis" / "particles.csv")
+    assert partly["diffusion_time"].isnull().values.tolist() == [False, True]
+    xr.testing.assert_equal(dcrack.analyze(library, cluster=client), whole)
+
+
+def test_an_analysis_of_the_first_release_gains_diffusion_and_keeps_the_rest(client, tmp_path):
+    release = Path(__file__).parents[1] / "fixtures" / "0.1.0" / "library.zarr"
+    library = shutil.copytree(release, tmp_path / "library.zarr")
+    before = dcrack.analyze(library, maps=True, diffusion=False, cluster="not needed").load()
+    after = dcrack.analyze(library, maps=True, cluster=client)
+    xr.testing.assert_equal(after[list(before)], before)
+    expected = describe_diffusion(dcrack.open_particle(library, 1)["phases"].values, 0.1)
+    stored = xr.open_zarr(library, group="analysis", chunks=None)
+    table = pd.read_csv(library / "analysis" / "particles.csv")
+    for name, value in expected.items():
+        single = zarr.open_array(library / "analysis" / name, mode="r")
+        assert [float(stored[name][1]), table[name][1], single[1]] == pytest.approx([value] * 3)
 
 
 def test_methods_and_voxel_sizes_are_kept_apart(library, client, tmp_path):
@@ -99,6 +127,10 @@ def test_a_segmented_volume_has_the_closed_forms(tiff, tmp_path):
     }
     assert {name: results[name].item() for name in expected} == pytest.approx(expected, rel=0.015)
     assert results["crack_width"].item() == pytest.approx(0.15, rel=0.05)
+    flooded = shell_time((0, 0.5), (0.65, 1.0))
+    assert results["diffusion_time"].item() == pytest.approx(flooded, rel=0.03)
+    assert results["relative_diffusion_time"].item() == pytest.approx(15 * flooded, rel=0.03)
+    dcrack.analyze(tiff, diffusion=False, out=tmp_path / "results", **SEGMENTED)
     stored = dcrack.analyze(tiff, maps=True, out=tmp_path / "results", **SEGMENTED)
     xr.testing.assert_equal(stored, results)
     tifffile.imwrite(tiff, np.uint8([255, 128, 0])[ball(20, crack=(10, 12))])
@@ -153,7 +185,8 @@ def test_the_presets_land_near_the_papers_figures(client, tmp_path):
     means = {}
     for preset in ("short", "long"):
         dcrack.generate(preset, count=16, out=tmp_path / preset, geometry_only=True, cluster=client)
-        means[preset] = dcrack.analyze(tmp_path / preset, cluster=client).to_dataframe().mean()
+        results = dcrack.analyze(tmp_path / preset, diffusion=False, cluster=client)
+        means[preset] = results.to_dataframe().mean()
     assert means["short"]["relative_surface_area"] == pytest.approx(1.5, abs=0.1)
     assert means["long"]["relative_surface_area"] == pytest.approx(2, abs=0.2)
     assert means["long"]["tau_liquid"] < means["short"]["tau_liquid"] < 1

@@ -21,7 +21,8 @@ import psutil
 from benchmarks.scaling import small_plan
 from benchmarks.study import Scenario
 from benchmarks.workload import CRACKS, MODEL
-from dcrack.calibration.journal import Evaluator, Journal
+from dcrack.calibration.evaluator import Evaluator
+from dcrack.calibration.journal import Journal
 from dcrack.calibration.simulator import Request
 from dcrack.cluster.connect import connect
 from dcrack.cluster.monitor import Monitor

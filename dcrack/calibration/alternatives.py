@@ -14,13 +14,13 @@ from distributed import Client
 from dcrack.calibration.inference import Estimate
 from dcrack.calibration.problem import Problem
 from dcrack.calibration.schedule import CENTRES_PER_PROBE
-from dcrack.calibration.simulator import Request
+from dcrack.calibration.simulator import Outcome, Request
 from dcrack.calibration.space import Space
 from dcrack.calibration.target import describe_measured, over_sections
-from dcrack.descriptors import stereology
 from dcrack.descriptors.describing import Descriptions
 from dcrack.descriptors.planar import Binning
-from dcrack.images.denoising import NO_DENOISING, denoise
+from dcrack.descriptors.stereology import Stereology, section_totals, stereology
+from dcrack.images.denoising import NO_DENOISING, Denoising, denoise
 from dcrack.images.observation import Observation
 from dcrack.model.particle_model import ParticleModel
 from dcrack.model.phases import CRACK, SOLID
@@ -51,7 +51,9 @@ class Segmentation(NamedTuple):
     """Those of stereology."""
 
 
-def probe(problem: Problem, estimate: Estimate, given: Collection[str]) -> Probes:
+def probe(
+    problem: Problem, estimate: Estimate, given: Collection[str], likely: Sequence[Request]
+) -> Probes:
     """`given` names the parameters of the grains that the user knows."""
     linear, space = estimate.linear, estimate.space
     point, count = space.point(linear.at), len(linear.draws) // CENTRES_PER_PROBE
@@ -60,18 +62,21 @@ def probe(problem: Problem, estimate: Estimate, given: Collection[str]) -> Probe
         grains["grain_size"] = _COARSER * space.values(point)["grain_size"]
     grains = {name: value for name, value in grains.items() if name not in given}
 
-    def change(values: dict[str, float], is_denoised: bool) -> np.ndarray:
+    def requests(values: dict[str, float], is_denoised: bool) -> list[Request]:
         pairs = tuple(values.items())
-        requests = [Request(pairs, draw, "means", is_denoised) for draw in linear.draws[:count]]
-        means = np.mean([each["means"] for each in problem.evaluate("probe", requests)], axis=0)
+        return [Request(pairs, draw, "means", is_denoised) for draw in linear.draws[:count]]
+
+    def change(outcomes: list[Outcome]) -> np.ndarray | float:
+        if not outcomes:
+            return 0.0
+        means = np.mean([each["means"] for each in outcomes], axis=0)
         return linear.moments.values(means) - linear.moments.values(linear.means[:count].mean(0))
 
     is_denoised = problem.simulator.pool.observation.denoising != NO_DENOISING
-    return Probes(
-        grains,
-        change(space.holding(grains).values(point) | grains, True) if grains else 0.0,
-        change(space.values(point), False) if is_denoised else 0.0,
-    )
+    regrained = requests(space.holding(grains).values(point) | grains, True) if grains else []
+    noisy = requests(space.values(point), False) if is_denoised else []
+    outcomes = problem.evaluate("probe", [*regrained, *noisy], likely)
+    return Probes(grains, change(outcomes[: len(regrained)]), change(outcomes[len(regrained) :]))
 
 
 def other_models(estimate: Estimate, probes: Probes, automatic: Collection[str]) -> dict[str, Pair]:
@@ -106,16 +111,20 @@ def other_segmentations(
 
 def segment_otherwise(
     client: Client, sections: MeasuredSections, binning: Binning
-) -> dict[str, Segmentation]:
+) -> tuple[Stereology, dict[str, Segmentation]]:
+    """The stereology of the sections as they are, and each other segmentation of them."""
+    size, usual = sections.pixel_size, sections.observation
+    observations = dict.fromkeys(SEGMENTATIONS, usual)
+    observations[NO_DENOISING_NAME] = replace(usual, denoising=NO_DENOISING)
+    works = [partial(_describe, name, size, each, binning) for name, each in observations.items()]
+    own, *others = over_sections(
+        client, sections, partial(_totals, size, sections.denoising), *works
+    )
     found = {}
-    for name in SEGMENTATIONS:
-        observation = sections.observation
-        if name == NO_DENOISING_NAME:
-            observation = replace(observation, denoising=NO_DENOISING)
-        work = partial(_describe, name, sections.pixel_size, observation, binning)
-        descriptions, totals = zip(*over_sections(client, sections, work), strict=True)
+    for name, batches in zip(SEGMENTATIONS, others, strict=True):
+        descriptions, totals = zip(*batches, strict=True)
         found[name] = Segmentation(Descriptions.joined(list(descriptions)), np.vstack(totals))
-    return found
+    return stereology(np.vstack(own), sections.groupings), found
 
 
 def resegment(phases: np.ndarray, name: str) -> np.ndarray:
@@ -142,11 +151,14 @@ def _describe(
     raw: Sequence[np.ndarray],
 ) -> Segmentation:
     images = [resegment(image, name) for image in raw]
-    denoised = (denoise(image, pixel_size, observation.denoising) for image in images)
     return Segmentation(
         describe_measured(pixel_size, observation, binning, images),
-        np.array([stereology.section_totals(image, pixel_size) for image in denoised]),
+        _totals(pixel_size, observation.denoising, images),
     )
+
+
+def _totals(pixel_size: float, denoising: Denoising, raw: Sequence[np.ndarray]) -> np.ndarray:
+    return np.array([section_totals(denoise(r, pixel_size, denoising), pixel_size) for r in raw])
 
 
 def _with_its_grains(estimate: Estimate) -> Space:

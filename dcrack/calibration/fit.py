@@ -1,7 +1,6 @@
 """The fit of one population: a first guess, the search, the refinement and a fresh score."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from dcrack.calibration.problem import Problem, Stage, losses
 from dcrack.calibration.schedule import cost, plan_rounds
 from dcrack.calibration.search import first_guess, search
 from dcrack.model.particle_model import ParticleModel
+from dcrack.store.files import Location
 
 MAX_EVALUATIONS = 560
 SCORE_DRAWS = 8
@@ -29,7 +29,7 @@ class Fit:
     probes: Probes | None
 
 
-def fit(problem: Problem, plan: Plan, optimizer: str, folder: Path) -> Fit:
+def fit(problem: Problem, plan: Plan, optimizer: str, folder: Location) -> Fit:
     budget = plan.options.max_evaluations
     evaluator, guess = problem.evaluator, first_guess(problem)
     score_draws = min(SCORE_DRAWS, max(1, budget // 12))
@@ -44,10 +44,12 @@ def fit(problem: Problem, plan: Plan, optimizer: str, folder: Path) -> Fit:
     estimate = probes = None
     if rounds:
         estimate = refine(problem, point, guess, rounds, plan.automatic())
-        probes = probe(problem, estimate, plan.options.given())
         problem, point = replace(problem, space=estimate.space), estimate.point
+    scoring = problem.fresh_draws(point, Stage.SCORE, score_draws)
+    if estimate:
+        probes = probe(problem, estimate, plan.options.given(), likely=scoring)
     evaluator.monitor.set_total(evaluator.count + score_draws + later)
-    outcomes = problem.score(point, Stage.SCORE, score_draws)
+    outcomes = problem.evaluate("score", scoring)
     scores, model = losses(outcomes), problem.space.model_at(point)
     return Fit(
         model=model.canonical(model, problem.space.limits).without_idle_defects(),

@@ -5,7 +5,7 @@ Every evaluation has fresh random numbers, except that the two sides of a differ
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,8 @@ from scipy import linalg
 from dcrack.calibration.linear import Choice, LinearFit
 from dcrack.calibration.problem import Problem, Stage
 from dcrack.calibration.schedule import Rounds, cost, round_cost
-from dcrack.calibration.slopes import Slopes, measure_slopes
+from dcrack.calibration.simulator import Outcome, Request
+from dcrack.calibration.slopes import Differences, Slopes
 from dcrack.calibration.space import Space
 from dcrack.calibration.target import Moments, Summary
 from dcrack.descriptors.statistics import MOMENTS
@@ -155,12 +156,14 @@ def refine(
             differences = spare // round_cost(1, 0, space)
             if spare - centres >= round_cost(_MOST_DIFFERENCES, 0, space):
                 differences, left = 2, [(2, centres), *left]
+        about = Differences(problem, point, errors, number, differences)
+        draws = [(Stage.REFINE, number, 1, n) for n in range(centres)]
+        middle = [problem.request(point, draw, "scatter") for draw in draws]
+        outcomes = problem.evaluate(f"refine {number}", [*about.requests, *middle])
         if differences:
-            slopes = measure_slopes(problem, point, errors, number, differences).after(slopes)
+            slopes = about.slopes(outcomes[:-centres]).after(slopes)
             columns = columns | dict(zip(slopes.free, slopes.mean.T, strict=True))
-        linear = Linearization(
-            moments, at, prior, columns, *_centre(problem, point, number, centres)
-        )
+        linear = Linearization(moments, at, prior, columns, *_centre(middle, outcomes[-centres:]))
         fit = linear.weighted(space)
         if differences and number > 1:
             # A part goes if neither weighting needs it.
@@ -183,12 +186,8 @@ def refine(
 
 
 def _centre(
-    problem: Problem, point: np.ndarray, number: int, count: int
+    requests: Sequence[Request], outcomes: Sequence[Outcome]
 ) -> tuple[list[tuple[int, ...]], np.ndarray, np.ndarray]:
-    requests = [
-        problem.request(point, (Stage.REFINE, number, 1, n), "scatter") for n in range(count)
-    ]
-    outcomes = problem.evaluate(f"refine {number}", requests)
     means, scatters = (np.array([each[key] for each in outcomes]) for key in ("means", "scatter"))
     return [request.draw for request in requests], means, scatters.mean(axis=0)
 

@@ -6,13 +6,13 @@ Optuna keeps its trials in a file that optuna-dashboard opens.
 
 import math
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dcrack.calibration.problem import Problem, Stage, losses
 from dcrack.model.streams import Purpose, stream
+from dcrack.store.files import Location, join, on_disk, remove
 
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
@@ -45,7 +45,7 @@ class Sweep:
         step: float,
         budget: int,
         noise: float | None,
-        folder: Path,
+        folder: Location,
     ) -> None:
         self.number = number
         self.best = start
@@ -95,7 +95,8 @@ class Sweep:
             self._mark, self._since_mark = loss, 0
 
 
-def nelder_mead(sweep: Sweep) -> None:
+def nelder_mead(sweep: Sweep, at_once: int = 1) -> None:
+    """Each step moves the `at_once` worst corners through the centre of the others."""
     low, high = sweep.box
     size = len(sweep.start)
     steps = np.where(sweep.start + sweep.step <= high, sweep.step, -sweep.step)
@@ -107,30 +108,35 @@ def nelder_mead(sweep: Sweep) -> None:
     while True:
         order = np.argsort(values, kind="stable")
         simplex, values = simplex[order], values[order]
-        centre = simplex[:-1].mean(axis=0)
-        reflected, inner, outer, expanded = (
-            np.clip(centre + factor * (centre - simplex[-1]), low, high)
+        centre, worst = simplex[:-at_once].mean(axis=0), values[-at_once:]
+        points, inner, outer, expanded = (
+            np.clip(centre + factor * (centre - simplex[-at_once:]), low, high)
             for factor in (1, -contract, contract, expand)
         )
-        point, (value,) = reflected, sweep.losses([reflected], likely=[inner, outer, expanded])
-        if value < values[0]:
-            (further,) = sweep.losses([expanded])
-            if further < value:
-                point, value = expanded, further
-        elif value >= values[-2]:
-            point, to_beat = (outer, value) if value < values[-1] else (inner, values[-1])
-            (value,) = sweep.losses([point])
-            if value >= to_beat:
-                simplex[1:] = simplex[0] + shrink * (simplex[1:] - simplex[0])
-                values[1:] = sweep.losses(list(simplex[1:]))
-                continue
-        simplex[-1], values[-1] = point, value
+        found = sweep.losses(list(points), likely=[*inner, *outer, *expanded])
+        is_best, is_poor = found < values[0], found >= values[-at_once - 1 : -1]
+        others = np.select([is_best[:, None], (found < worst)[:, None]], [expanded, outer], inner)
+        second = np.full(at_once, np.inf)
+        if (is_tried := is_best | is_poor).any():
+            second[is_tried] = sweep.losses(list(others[is_tried]))
+        is_better = second < np.minimum(found, worst)
+        points[is_better], found[is_better] = others[is_better], second[is_better]
+        if (moves := is_better | ~is_poor).any():
+            simplex[-at_once:][moves], worst[moves] = points[moves], found[moves]
+        else:
+            simplex[1:] = simplex[0] + shrink * (simplex[1:] - simplex[0])
+            values[1:] = sweep.losses(list(simplex[1:]))
 
 
-def clear_storage(folder: Path) -> None:
+def parallel_simplex(sweep: Sweep) -> None:
+    """After Lee and Wiswall, Comput. Econ. 30, 171 (2007), with two thirds of the axes at once."""
+    nelder_mead(sweep, max(1, 2 * len(sweep.start) // 3))
+
+
+def clear_storage(folder: Location) -> None:
     """A resumed search replays the journal, and writes the same trials again."""
     for name in (STORAGE_NAME, f"{STORAGE_NAME}.lock"):
-        (folder / name).unlink(missing_ok=True)
+        remove(join(folder, name))
 
 
 def cma_es(sweep: Sweep) -> None:
@@ -151,11 +157,16 @@ def _seed(sweep: Sweep) -> int:
 
 
 def _search(sweep: Sweep, sampler: "BaseSampler") -> None:
+    with on_disk(join(sweep.folder, STORAGE_NAME)) as log:
+        _run_study(sweep, sampler, log)
+
+
+def _run_study(sweep: Sweep, sampler: "BaseSampler", log: str) -> None:
     import optuna
     from optuna.storages.journal import JournalFileBackend, JournalStorage
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    storage = JournalStorage(JournalFileBackend(str(sweep.folder / STORAGE_NAME)))
+    storage = JournalStorage(JournalFileBackend(log))
     study = optuna.create_study(storage=storage, sampler=sampler, study_name=sweep.name)
     reach = np.array([[-REACH], [REACH]]) * sweep.step
 
@@ -185,6 +196,7 @@ def _search(sweep: Sweep, sampler: "BaseSampler") -> None:
 
 OPTIMIZERS: dict[str, Callable[[Sweep], None]] = {
     "nelder-mead": nelder_mead,
+    "parallel-simplex": parallel_simplex,
     "cma-es": cma_es,
     "tpe": tpe,
 }

@@ -4,9 +4,10 @@ It comes first, since the defects do not change an outline. Its moments are near
 variances that it searches, so a few Gauss–Newton steps need no search before them.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from dask import delayed
@@ -29,13 +30,19 @@ from dcrack.store.sections import MeasuredSections
 SMALLEST = 1.5
 """In µm. A smaller section has too few pixels, and is mostly a cap."""
 _FEWEST_SECTIONS = 12
-_MOST_SECTIONS = 1000
-_SLICES, _PER_TASK = 4, 40
+_MOST_SECTIONS, _SECTIONS_PER_TASK = 1000, 16
+_SLICES, _PER_TASK = 4, 4
 _ROUNDS = ((0.5, 1), (1, 3), (0, 4))
 """Particles for the slopes and at the centre, in units of the effort."""
 _STEP = 0.25
 _TOLERANCE = 0.06
 """Of each moment's value: no model of a shape is exact."""
+
+
+class _Sample(NamedTuple):
+    point: np.ndarray
+    draw: int
+    particles: int
 
 
 @dataclass(frozen=True)
@@ -47,16 +54,14 @@ class _Simulation:
     measured: Contours
     seed: int
 
-    def contours(self, shape: Shape, draw: int, count: int, first: int) -> Contours:
-        sizes, smallest = self.space.model.sizes, self.measured.diameter.min()
-        every = tuple(sizes.quantile((at + 0.5) / 500, above=smallest) for at in range(500))
+    def contours(self, shape: Shape, draw: int, diameters: Mapping[int, float]) -> Contours:
+        """Of the particles that have these ranks in the draw."""
+        smallest = self.measured.diameter.min()
         images: list[np.ndarray] = []
-        for rank, chosen in list(enumerate(choose_particles(every, count, 0.5)))[first:][
-            :_PER_TASK
-        ]:
+        for rank, diameter in diameters.items():
             rng = np.random.default_rng(stream(self.seed, Purpose.OUTLINES, draw, rank))
             shares = (np.arange(_SLICES)[None] + rng.random()) / _SLICES
-            shell = shape.sample(every[chosen], rng)
+            shell = shape.sample(diameter, rng)
             outlines = slice_particle(shell, shares, self.pixel_size, upright=True).outlines
             is_seen = outlines.areas() * self.pixel_size**2 >= np.pi / 4 * smallest**2
             images += map(outlines.image, np.flatnonzero(is_seen).tolist())
@@ -65,19 +70,20 @@ class _Simulation:
         is_kept = contours.concavity <= max(1 - LEAST_CONVEXITY, self.measured.concavity.max())
         return Contours(*(column[is_kept] for column in contours))
 
-    def moments(
-        self, client: Client, points: Sequence[np.ndarray], draw: int, count: int
-    ) -> list[np.ndarray]:
-        starts = range(0, count, _PER_TASK)
-        tasks = [
-            delayed(partial(self.contours, self.space.model_at(point).shape, draw, count, first))()
-            for point in points
-            for first in starts
-        ]
+    def moments(self, client: Client, samples: Sequence[_Sample]) -> list[np.ndarray]:
+        sizes, smallest = self.space.model.sizes, self.measured.diameter.min()
+        every = tuple(sizes.quantile((at + 0.5) / 500, above=smallest) for at in range(500))
+        batches = []
+        for point, draw, count in samples:
+            shape, chosen = self.space.model_at(point).shape, choose_particles(every, count, 0.5)
+            ranked = list(enumerate(every[at] for at in chosen))
+            parts = (dict(ranked[at : at + _PER_TASK]) for at in range(0, count, _PER_TASK))
+            batches.append([partial(self.contours, shape, draw, part) for part in parts])
+        tasks = [delayed(work, name="outlines")() for batch in batches for work in batch]
         results, edges = run_tasks(client, tasks), group_edges(self.measured.diameter)
         counts, moments = np.bincount(group_of(self.measured.diameter, edges)), []
-        for _ in points:
-            contours = Contours.joined([next(results) for _ in starts])
+        for batch in batches:
+            contours = Contours.joined([next(results) for _ in batch])
             groups = group_of(np.clip(contours.diameter, edges[0], 0.999 * edges[-1]), edges)
             weights = matching_factors(counts, groups, np.ones(len(groups)))[groups]
             moments.append(_moments(contours, weights) if len(groups) > 2 else np.array([np.nan]))
@@ -99,8 +105,8 @@ def fit_outlines(
         return _unfitted(space, "too few sections are large enough to show it")
     pixel_size = sections.observation.working_pixel_size
     tasks = [
-        delayed(partial(_measure, sections, chosen[first : first + 100]))()
-        for first in range(0, len(chosen), 100)
+        delayed(partial(_measure, sections, chosen[first : first + _SECTIONS_PER_TASK]))()
+        for first in range(0, len(chosen), _SECTIONS_PER_TASK)
     ]
     measured = Contours.joined(list(run_tasks(client, tasks)))
     rng = np.random.default_rng(stream(seed, Purpose.OUTLINES))
@@ -118,13 +124,14 @@ def fit_outlines(
     with Monitor(client, "Fitting the outlines", len(_ROUNDS)) as monitor:
         for number, (for_slopes, at_centre) in enumerate(_ROUNDS):
             simulation = _Simulation(space, pixel_size, measured, seed)
-            (centre,) = simulation.moments(client, [point], 2 * number, at_centre * effort)
+            samples = [_Sample(point, 2 * number, at_centre * effort)]
             if for_slopes:
                 steps = np.where(point + _STEP <= space.box[1], _STEP, -_STEP)
                 points = [point, *(point + np.diag(steps))]
-                base, *moved = simulation.moments(
-                    client, points, 2 * number + 1, int(for_slopes * effort)
-                )
+                samples += [_Sample(p, 2 * number + 1, int(for_slopes * effort)) for p in points]
+            centre, *about = simulation.moments(client, samples)
+            if for_slopes:
+                base, *moved = about
                 slopes = np.transpose([each - base for each in moved]) / steps
             if not np.isfinite(centre).all() or not np.isfinite(slopes).all():
                 return _unfitted(

@@ -4,15 +4,15 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from pathlib import Path
 
 import numpy as np
 
-from dcrack.calibration.journal import Evaluator
+from dcrack.calibration.evaluator import Evaluator
 from dcrack.calibration.plan import Plan
 from dcrack.calibration.simulator import Outcome, Request, Simulator, Wanted
 from dcrack.calibration.space import Space
 from dcrack.calibration.target import Target
+from dcrack.store.files import Location
 
 
 class Stage(IntEnum):
@@ -33,7 +33,7 @@ class Problem:
     evaluator: Evaluator
 
     @classmethod
-    def of(cls, plan: Plan, run: Path, population: str, evaluator: Evaluator) -> "Problem":
+    def of(cls, plan: Plan, run: Location, population: str, evaluator: Evaluator) -> "Problem":
         simulator = plan.simulator(run, population)
         target = Target.load(simulator.pool, population, plan.method.loss)
         return cls(simulator, target, plan.space(), evaluator)
@@ -49,10 +49,8 @@ class Problem:
     ) -> list[Outcome]:
         return self.evaluator.evaluate(self.simulator, stage, requests, likely)
 
-    def score(self, point: np.ndarray, stage: Stage, count: int) -> list[Outcome]:
-        """Evaluate one point on `count` fresh draws."""
-        requests = [self.request(point, (stage, number)) for number in range(count)]
-        return self.evaluate(stage.name.lower(), requests)
+    def fresh_draws(self, point: np.ndarray, stage: Stage, count: int) -> list[Request]:
+        return [self.request(point, (stage, number)) for number in range(count)]
 
 
 def losses(outcomes: Sequence[Outcome]) -> np.ndarray:

@@ -5,8 +5,12 @@ facets, slices and random points stand in for them. Those of τ_LE and of the su
 scaled to agree with the voxels of a few.
 """
 
+import hashlib
+import json
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +21,9 @@ from scipy.spatial import KDTree
 
 from dcrack.calibration.inference import Estimate
 from dcrack.calibration.slopes import fit_slopes
-from dcrack.cluster.tasks import run_with_progress
+from dcrack.cluster.connect import slots
+from dcrack.cluster.monitor import Monitor
+from dcrack.cluster.tasks import run_tasks
 from dcrack.descriptors.surface import relative_surface_area
 from dcrack.descriptors.transport import tau_liquid
 from dcrack.intervals import DEVIATIONS
@@ -28,6 +34,7 @@ from dcrack.model.phases import SOLID
 from dcrack.model.slices import slice_particle, slice_shares
 from dcrack.model.streams import Purpose, kernel_key, stream, substream
 from dcrack.model.voids import Voids
+from dcrack.store.surveys import SurveyLog
 
 QUANTITIES = (
     "porosity",
@@ -42,6 +49,7 @@ Quantities = dict[str, tuple[float, float]]
 Pairs = list[tuple[ParticleModel, ParticleModel]]
 
 _PRISTINE_PARTICLES = 12
+_MOST_PIECES = 10
 _POINTS, _POINTS_PER_DRAW = 8192, 128
 _SHORTEST_STEP, _LONGEST_STEP = 0.08, 0.7
 _REPEATS = 2
@@ -158,33 +166,58 @@ def _gaps(
     return np.hypot(heights, beside) - widths[nearest] / 2
 
 
-def _survey(
-    model: ParticleModel, diameter: float, seed: int, pairs: Pairs, draws: int, index: int
-) -> np.ndarray:
-    """Rows: voxels, the estimate for the same voids, the mean estimate, the ends of each pair."""
-    source = stream(seed, Purpose.REFERENCE, index)
-    probe, populations = _Probe(model, diameter, source), model.populations
+@dataclass(frozen=True)
+class _Survey:
+    """Rows of one particle: voxels, the estimate for the same voids, the mean estimate, and the
+    ends of each pair."""
 
-    def lots(series: int, count: int) -> list[Lot]:
-        """The lots of all surveys together cover the range of damage evenly."""
-        key = kernel_key(stream(seed, Purpose.REFERENCE, _PRISTINE_PARTICLES, series))
-        return [Lot.ranked(key, index * count + number) for number in range(count)]
+    model: ParticleModel
+    diameter: float
+    seed: int
+    pairs: Pairs
+    draws: int
 
-    voids = populations[index % len(populations)].model.voids(probe.host, *lots(0, 1))
-    return np.array(
-        [
-            probe.measure(voids),
-            probe.estimate(voids, slice(None)),
-            sum(
-                each.share * probe.mean_estimate(each.model, lots(1, draws)) for each in populations
-            ),
-            *(
-                probe.mean_estimate(end, lots(2 + number, min(6, draws // 4)))
-                for number, pair in enumerate(pairs)
-                for end in pair
-            ),
-        ]
-    )
+    @property
+    def key(self) -> str:
+        values = [each.values() for each in (self.model, *chain(*self.pairs))]
+        text = json.dumps([values, self.diameter, self.seed, self.draws])
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def pieces(self, count: int) -> list[list[int]]:
+        """The rows, for `count` tasks. The voxels take longest, so they get one to themselves."""
+        others = np.arange(1, 3 + 2 * len(self.pairs))
+        if count == 1:
+            return [[0, *others.tolist()]]
+        return [[0], *(others[at :: count - 1].tolist() for at in range(count - 1))]
+
+    def rows(self, index: int, numbers: Sequence[int]) -> dict[int, list[float]]:
+        probe = self.probe(index)
+        return {number: self.row(index, number, probe) for number in numbers}
+
+    def probe(self, index: int) -> _Probe:
+        return _Probe(self.model, self.diameter, stream(self.seed, Purpose.REFERENCE, index))
+
+    def row(self, index: int, number: int, probe: _Probe) -> list[float]:
+        def lots(series: int, count: int) -> list[Lot]:
+            """The lots of all surveys together cover the range of damage evenly."""
+            key = kernel_key(stream(self.seed, Purpose.REFERENCE, _PRISTINE_PARTICLES, series))
+            return [Lot.ranked(key, index * count + at) for at in range(count)]
+
+        populations = self.model.populations
+        if number < 2:
+            voids = populations[index % len(populations)].model.voids(probe.host, *lots(0, 1))
+            sums = np.array(probe.estimate(voids, slice(None)) if number else probe.measure(voids))
+        elif number == 2:
+            means = [
+                p.share * probe.mean_estimate(p.model, lots(1, self.draws)) for p in populations
+            ]
+            sums = np.sum(means, axis=0)
+        else:
+            pair, end = divmod(number - 3, 2)
+            sums = probe.mean_estimate(
+                self.pairs[pair][end], lots(2 + pair, min(6, self.draws // 4))
+            )
+        return list(map(float, sums))
 
 
 def _logs(table: np.ndarray) -> np.ndarray:
@@ -196,13 +229,26 @@ def _logs(table: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(values, 1e-12)).T
 
 
-def _run_surveys(
-    client: Client, model: ParticleModel, diameter: float, seed: int, pairs: Pairs, draws: int
-) -> np.ndarray:
+def _run_surveys(client: Client, survey: _Survey, log: SurveyLog | None = None) -> np.ndarray:
     """`_logs` of all surveys, and then of all but one in turn, for the jackknife."""
-    survey = partial(_survey, model, diameter, seed, pairs, draws)
-    tasks = [delayed(partial(survey, n), name="survey")() for n in range(_PRISTINE_PARTICLES)]
-    table = np.array(run_with_progress(client, "3D quantities", tasks))
+    done = log.read(survey.key) if log else []
+    missing = range(len(done), _PRISTINE_PARTICLES)
+    room = min(slots(client) // _PRISTINE_PARTICLES, _MOST_PIECES, 3 + len(survey.pairs))
+    pieces = survey.pieces(max(1, room))
+    tasks = (
+        delayed(partial(survey.rows, index, numbers), name="survey")()
+        for index in missing
+        for numbers in pieces
+    )
+    with Monitor(client, "3D quantities", _PRISTINE_PARTICLES, len(done)) as monitor:
+        results = run_tasks(client, tasks)
+        for _ in missing:
+            rows = {number: row for _ in pieces for number, row in next(results).items()}
+            done.append([rows[number] for number in sorted(rows)])
+            if log:
+                log.append(survey.key, done[-1])
+            monitor.advance()
+    table = np.array(done)
     count = len(QUANTITIES) + len(OF_PORES) * bool(table[:, 2, 1].any())
     subsets = [table, *(np.delete(table, n, axis=0) for n in range(len(table)))]
     return np.array([_logs(subset)[:, :count] for subset in subsets])
@@ -221,7 +267,7 @@ def mean_quantities(
     client: Client, model: ParticleModel, diameter: float, seed: int, draws: int = 64
 ) -> Quantities:
     """For particles of `diameter`, with the Monte-Carlo error alone."""
-    logs = _run_surveys(client, model, diameter, seed, [], draws)[:, 0]
+    logs = _run_surveys(client, _Survey(model, diameter, seed, [], draws))[:, 0]
     errors = _named(np.sqrt(_noise(logs)))
     return {name: (value, errors[name]) for name, value in _named(np.exp(logs[0])).items()}
 
@@ -253,11 +299,14 @@ def fitted_quantities(
     other_models: Mapping[str, tuple[ParticleModel, ParticleModel]],
     other_segmentations: Mapping[str, tuple[ParticleModel, ParticleModel]],
     draws: int,
+    log: SurveyLog,
 ) -> Fitted:
     ends, model_at = _principal_pairs(estimate), estimate.space.model_at
     pairs = [(model_at(one), model_at(other)) for one, other in ends]
     pairs += [*other_segmentations.values(), *[*other_models.values()] * _REPEATS]
-    logs = _run_surveys(client, model_at(estimate.point), diameter, seed, pairs, draws)
+    logs = _run_surveys(
+        client, _Survey(model_at(estimate.point), diameter, seed, pairs, draws), log
+    )
     changes = logs[:, 1::2] - logs[:, 2::2]
     # An end of a pair may have no pores, whose logarithm would say nothing of the slope.
     pores = np.exp(logs - logs[:, :1])[..., len(QUANTITIES) + 1 :]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,9 @@ from dcrack.calibration.uncertainty import (
 from dcrack.descriptors.stereology import Stereology
 from dcrack.model.particle_model import ParticleModel, Population, SplitModel
 from dcrack.model.slices import SLICES
+from dcrack.store.files import Place
 from dcrack.store.model import MODEL_NAME, write_model
+from dcrack.store.surveys import SurveyLog
 from dcrack.text import listed
 from dcrack.units import format_length
 
@@ -32,18 +33,20 @@ ENOUGH_SECTIONS = 100
 
 
 def write_results(
-    client: Client, plan: Plan, fits: Mapping[str, Fit], folder: Path, facts: Mapping[str, Any]
+    client: Client, plan: Plan, fits: Mapping[str, Fit], folder: Place, facts: Mapping[str, Any]
 ) -> None:
     """model.json comes last, so a run that has it is finished."""
-    sections, measured = plan.sections, plan.sections.stereology()
+    sections, log = plan.sections, SurveyLog(folder)
     populations = [
         Population(name, population_members(name, sections.is_long).mean().item(), fit.model)
         for name, fit in fits.items()
     ]
-    segmentations = segment_otherwise(client, sections, plan.pool(folder).binning)
+    measured, segmentations = segment_otherwise(client, sections, plan.pool(folder).binning)
     is_long = np.append(sections.is_long, sections.cut.is_long)
     quantities = {
-        name: quantities_of(client, plan, fit, segmentations, population_members(name, is_long))
+        name: quantities_of(
+            client, plan, fit, segmentations, population_members(name, is_long), log
+        )
         for name, fit in fits.items()
         if fit.estimate
     }

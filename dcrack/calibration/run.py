@@ -22,7 +22,7 @@ from dcrack.errors import DcrackError
 from dcrack.images.observation import Observation
 from dcrack.model.cracks import Cracks
 from dcrack.model.particle_model import ParticleModel
-from dcrack.store.files import Location, absolute, is_url, read_json, write_json
+from dcrack.store.files import Location, Place, absolute, place_of, read_json, write_json
 from dcrack.store.lock import hold_lock
 from dcrack.store.model import MODEL_NAME, model_from_dict, read_model_file
 from dcrack.store.pool import create_pool, has_entry, read_facts, write_entry
@@ -34,19 +34,12 @@ _KIND, _VERSION = "run", 2
 _SHAPE = "shape"
 
 
-def local_folder(out: Location) -> Path:
-    if is_url(out):
-        raise DcrackError(
-            f"{out} is a URL, but a run appends to its journal. Give a folder on a file system "
-            "that the workers share."
-        )
-    return Path(absolute(out))
-
-
 @contextmanager
-def claim_folder(out: Location, recipe: Mapping[str, Any], ours: tuple[str, ...]) -> Iterator[Path]:
+def claim_folder(
+    out: Location, recipe: Mapping[str, Any], ours: tuple[str, ...]
+) -> Iterator[Place]:
     """Lock a run's folder and record its recipe. `ours` names the files that the run writes."""
-    folder = local_folder(out)
+    folder = place_of(out)
     with hold_lock(folder):
         if (folder / RECIPE_NAME).exists():
             _check_recipe(folder, recipe, out)
@@ -58,7 +51,7 @@ def claim_folder(out: Location, recipe: Mapping[str, Any], ours: tuple[str, ...]
         yield folder
 
 
-def _check_recipe(folder: Path, recipe: Mapping[str, Any], out: Location) -> None:
+def _check_recipe(folder: Place, recipe: Mapping[str, Any], out: Location) -> None:
     stored = read_json(folder / RECIPE_NAME, _KIND, _VERSION)
     if "parts" not in stored:  # Version 1, whose result still stands for the same command.
         if not (folder / MODEL_NAME).exists():
@@ -76,7 +69,7 @@ def _check_recipe(folder: Path, recipe: Mapping[str, Any], out: Location) -> Non
     check_same_recipe(stored, recipe, out)
 
 
-def fill_pool(client: Client, plan: Plan, folder: Path) -> Plan:
+def fill_pool(client: Client, plan: Plan, folder: Place) -> Plan:
     """Fit the shape, and make the pristine particles of it. The plan then has that shape."""
     location = plan.pool(folder).location
     create_pool(location)
@@ -95,17 +88,19 @@ def fill_pool(client: Client, plan: Plan, folder: Path) -> Plan:
     return plan
 
 
-def sections_reference(sections: Location, folder: Path) -> dict[str, str]:
+def sections_reference(sections: Location, folder: Place) -> dict[str, str]:
     """Both paths are kept, so that a run is found alone or together with its sections."""
-    location = absolute(sections)
-    if is_url(location) or Path(location).drive != folder.drive:
-        return {"location": location}
-    return {"relative": Path(os.path.relpath(location, folder)).as_posix(), "location": location}
+    place, location = place_of(sections), absolute(sections)
+    if place.parent == folder:
+        return {"relative": place.name, "location": location}
+    if isinstance(place, Path) and isinstance(folder, Path) and place.drive == folder.drive:
+        return {"relative": Path(os.path.relpath(place, folder)).as_posix(), "location": location}
+    return {"location": location}
 
 
 @dataclass(frozen=True)
 class Run:
-    folder: Path
+    folder: Place
     model: ParticleModel
     record: dict[str, Any]
     """All of model.json."""
@@ -146,6 +141,6 @@ def open_run(run: Location) -> Run:
     record = read_model_file(run)
     if "sections" not in record:
         raise DcrackError(f"{run} does not come from a calibration. Give the --out of one.")
-    path = Path(absolute(run))
+    path = place_of(run)
     folder = path if (path / MODEL_NAME).exists() else path.parent
     return Run(folder, model_from_dict(record, run), record)

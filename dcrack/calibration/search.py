@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from dcrack.calibration.simulator import Request
 from dcrack.errors import check_choice
 from dcrack.limits import MOST_EVALUATIONS, check_count
 from dcrack.model.parameters import Stereology
+from dcrack.store.files import Location
 
 NOISE_DRAWS = 6
 LONGEST_ROUND = 150
@@ -93,7 +93,7 @@ def search(
     optimizer: str,
     point: np.ndarray,
     budget: int,
-    folder: Path,
+    folder: Location,
     scouting: bool = True,
 ) -> np.ndarray:
     """Sweep each block of axes in turn, until a round gains no more than the noise could give it.
@@ -105,7 +105,8 @@ def search(
     noise = None
     if scouting and budget >= 2 * (start_evaluations(problem) + NOISE_DRAWS):
         point = improve_guess(problem, point)
-        noise = float(losses(problem.score(point, Stage.NOISE, NOISE_DRAWS)).std(ddof=1))
+        requests = problem.fresh_draws(point, Stage.NOISE, NOISE_DRAWS)
+        noise = float(losses(problem.evaluate("noise", requests)).std(ddof=1))
     blocks, number = problem.space.blocks(), 0
     while (remaining := end - problem.evaluator.count) > 0:
         gain, step = 0.0, 0.35 if number else 0.6
@@ -126,7 +127,7 @@ def checkpoints(budget: int) -> np.ndarray:
     return np.unique(np.linspace(1, budget, CHECKPOINTS).round().astype(int))
 
 
-def race(problem: Problem, optimizer: str, budget: int, folder: Path) -> np.ndarray:
+def race(problem: Problem, optimizer: str, budget: int, folder: Location) -> np.ndarray:
     """Rows of loss, its standard error and seconds, with a column for each checkpoint.
 
     All optimizers start from the same guess and are rescored on the same draws.

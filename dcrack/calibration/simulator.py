@@ -1,18 +1,18 @@
 """Simulated sections and their distance from the measured ones, as tasks for a cluster."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from dask import delayed
-from dask.delayed import Delayed
 
-from dcrack.calibration.pool import Pool, PoolParticle, cached, choose_particles
+from dcrack.calibration.pool import Pool, cached, choose_particles
 from dcrack.calibration.target import Target
 from dcrack.cluster.monitor import Curve
-from dcrack.descriptors.describing import Descriptions
+from dcrack.descriptors.describing import Descriptions, PreparedOutlines
+from dcrack.descriptors.planar import Descriptors
 from dcrack.images.denoising import NO_DENOISING
 from dcrack.method import Method
 from dcrack.model.bits import BitStack, phase_image
@@ -25,6 +25,12 @@ from dcrack.model.voids import rasterize
 Wanted = Literal["loss", "means", "scatter"]
 Outcome = dict[str, Any]
 """`loss` and `left_out`, and on request `means` and `scatter`, as plain numbers and lists."""
+Ranks = tuple[int, ...]
+"""Some of an evaluation's particles, which are numbered from the smallest."""
+
+_COST_EXPONENT = 2.5
+"""The time for a particle grows with this power of its diameter."""
+_FEWEST_IN_PART = 4
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,12 @@ class Request:
     wanted: Wanted = "loss"
     is_denoised: bool = True
     """If the measured sections are."""
+
+
+class Exhibit(NamedTuple):
+    rank: int
+    descriptors: Descriptors
+    image: np.ndarray | None
 
 
 @dataclass(frozen=True)
@@ -61,24 +73,55 @@ class Simulator:
             self.pool.location, (self.pool, self.population, self.method, self.fingerprint), load
         )
 
-    def task(self, request: Request, parts: int) -> Delayed:
-        """One evaluation. Into how many `parts` it is split changes nothing but its speed."""
-        if parts == 1:
-            return delayed(partial(self.evaluate, request), name="evaluate")()
-        # Particles come sorted by size, so every part gets small and large ones.
-        pieces = [
-            delayed(partial(self._simulate_part, request, part, parts), name="simulate")()
-            for part in range(parts)
-        ]
-        return delayed(partial(self._score_parts, request), name="score")(*pieces)
+    @property
+    def most_parts(self) -> int:
+        """Of one evaluation. More would not shorten it, as one particle takes as long as each."""
+        costs = self._costs()
+        return min(math.ceil(costs.sum() / costs.max()), max(1, self.particles // _FEWEST_IN_PART))
+
+    def parts(self, count: int) -> list[Ranks]:
+        """The particles of an evaluation, in parts that take about equally long."""
+        costs, loads = self._costs(), np.zeros(count)
+        parts: list[list[int]] = [[] for _ in loads]
+        for rank in reversed(range(self.particles)):
+            parts[lightest := int(loads.argmin())].append(rank)
+            loads[lightest] += costs[rank]
+        return [tuple(part) for part in parts]
+
+    def load(self, ranks: Ranks) -> None:
+        """All of the pool that these particles of any evaluation may need."""
+        self.target()
+        first, last = (self._chosen(offset) for offset in (0.0, 1 - 1e-9))
+        for index in {at for rank in ranks for at in range(first[rank], last[rank] + 1)}:
+            self.pool.particle(index)
 
     def evaluate(self, request: Request) -> Outcome:
-        return self._score(request, self._simulate_part(request, 0, 1))
+        described = [self._describe(request, rank) for rank in range(self.particles)]
+        return self._score(request, Descriptions.joined(described))
 
-    def snapshot(self, request: Request) -> tuple[dict[str, Curve], list[np.ndarray]]:
+    def evaluate_all(self, requests: Sequence[Request]) -> list[Outcome]:
+        return [self.evaluate(request) for request in requests]
+
+    def simulate(self, requests: Sequence[Request], ranks: Ranks) -> list[Descriptions]:
+        """One part of each request. Into which parts they are split changes only the speed."""
+        return [Descriptions.joined([self._describe(r, rank) for rank in ranks]) for r in requests]
+
+    def score(
+        self, requests: Sequence[Request], parts: Sequence[Ranks], *simulated: list[Descriptions]
+    ) -> list[Outcome]:
+        in_order = np.argsort(np.concatenate(parts).repeat(SLICES), kind="stable")
+        return [
+            self._score(request, Descriptions.joined(pieces).rows(in_order))
+            for request, *pieces in zip(requests, *simulated, strict=True)
+        ]
+
+    def exhibit(self, request: Request, ranks: Ranks) -> list[Exhibit]:
+        return [self._exhibit(request, rank) for rank in ranks]
+
+    def snapshot(self, exhibits: list[Exhibit]) -> tuple[dict[str, Curve], list[np.ndarray]]:
         """Mean descriptor curves and a few central sections, for the dashboard."""
-        measured = self.target().measured.descriptors
-        simulated = self._simulate_part(request, 0, 1, all_curves=True).descriptors
+        _, described, images = zip(*sorted(exhibits, key=lambda each: each.rank), strict=True)
+        measured, simulated = self.target().measured.descriptors, Descriptors.joined(described)
         weights = self.target().moments.weights(simulated)
         curves = {
             f"{name.replace('_', ' ')} (over µm)": (
@@ -88,44 +131,40 @@ class Simulator:
             )
             for name, positions in self.pool.binning.positions().items()
         }
-        shown = self.observe(request, slice(None, None, max(1, self.particles // 4)))
-        return curves, [
-            phase_image(each.outlines.bits, bits, SLICES_PER_AXIS // 2) for each, bits in shown
-        ]
+        return curves, [image for image in images if image is not None]
 
-    def observe(self, request: Request, which: slice) -> Iterator[tuple[PoolParticle, BitStack]]:
-        """Some of an evaluation's particles, with their voids as an image shows them."""
+    def _chosen(self, offset: float) -> np.ndarray:
+        return choose_particles(self.pool.diameters, self.particles, offset)
+
+    def _costs(self) -> np.ndarray:
+        return np.array(self.pool.diameters)[self._chosen(0.5)] ** _COST_EXPONENT
+
+    def _observe(self, request: Request, rank: int) -> tuple[PreparedOutlines, BitStack]:
+        """One of an evaluation's particles, with its voids as an image shows them."""
         source = stream(self.pool.seed, Purpose.EVALUATION, *request.draw)
         offset, key = source.generate_state(2, np.uint64)
-        chosen = choose_particles(self.pool.diameters, self.particles, float(offset) / 2**64)
+        index = int(self._chosen(float(offset) / 2**64)[rank])
         model, observation = self.model.with_values(dict(request.values)), self.pool.observation
         if not request.is_denoised:
             observation = replace(observation, denoising=NO_DENOISING)
-        for rank in range(self.particles)[which]:
-            particle = _, slices, outlines = self.pool.particle(int(chosen[rank]))
-            host = self.pool.host(int(chosen[rank]), model.grains)
-            lots = (Lot.ranked(key, rank * self.networks + at) for at in range(self.networks))
-            voids = rasterize([model.voids(host, lot) for lot in lots], slices)
-            yield particle, observation.observe_cracks(voids, slices.outlines, outlines.bits)
+        _, slices, outlines = self.pool.particle(index)
+        host = self.pool.host(index, model.grains)
+        lots = (Lot.ranked(key, rank * self.networks + at) for at in range(self.networks))
+        voids = rasterize([model.voids(host, lot) for lot in lots], slices)
+        return outlines, observation.observe_cracks(voids, slices.outlines, outlines.bits)
 
-    def _simulate_part(
-        self, request: Request, part: int, parts: int, all_curves: bool = False
-    ) -> Descriptions:
-        with_solid, with_totals = (
-            all_curves or self.method.loss == "paper",
-            request.wanted != "loss" or self.method.loss != "paper",
-        )
-        return Descriptions.joined(
-            [
-                each.outlines.describe(cracks, with_solid=with_solid, with_totals=with_totals)
-                for each, cracks in self.observe(request, slice(part, None, parts))
-            ]
-        )
+    def _describe(self, request: Request, rank: int) -> Descriptions:
+        outlines, voids = self._observe(request, rank)
+        is_paper = self.method.loss == "paper"
+        with_totals = request.wanted != "loss" or not is_paper
+        return outlines.describe(voids, with_solid=is_paper, with_totals=with_totals)
 
-    def _score_parts(self, request: Request, *parts: Descriptions) -> Outcome:
-        dealt = [np.arange(part, self.particles, len(parts)) for part in range(len(parts))]
-        in_order = np.argsort(np.concatenate(dealt).repeat(SLICES), kind="stable")
-        return self._score(request, Descriptions.joined(list(parts)).rows(in_order))
+    def _exhibit(self, request: Request, rank: int) -> Exhibit:
+        outlines, voids = self._observe(request, rank)
+        described = outlines.describe(voids, with_solid=True, with_totals=False).descriptors
+        is_shown = rank % max(1, self.particles // 4) == 0
+        image = phase_image(outlines.bits, voids, SLICES_PER_AXIS // 2) if is_shown else None
+        return Exhibit(rank, described, image)
 
     def _score(self, request: Request, simulated: Descriptions) -> Outcome:
         target = self.target()

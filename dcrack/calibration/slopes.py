@@ -1,11 +1,13 @@
 """How the moments change with each parameter, from differences that are themselves noisy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from dcrack.calibration.problem import Problem, Stage
+from dcrack.calibration.simulator import Outcome
 
 _SHORTEST_STEP, _LONGEST_STEP = 0.2, 0.8
 _STEP_PER_ERROR = 5
@@ -38,25 +40,30 @@ class Slopes:
         return (self.repeats - self.mean) / np.sqrt(count * max(count - 1, 1))
 
 
-def measure_slopes(
-    problem: Problem, point: np.ndarray, errors: np.ndarray, number: int, count: int
-) -> Slopes:
+class Differences:
     """Central differences on common random numbers, over a few of each axis's `errors`.
 
     One axis moves at a time, so that the defects which it does not govern stay as they are.
     """
-    space, moments = problem.space, problem.target.moments
-    steps = np.diag(np.clip(_STEP_PER_ERROR * errors, _SHORTEST_STEP, _LONGEST_STEP))
-    pairs = np.array([[space.settle(point + side * step) for side in (1, -1)] for step in steps])
-    requests = [
-        problem.request(end, (Stage.REFINE, number, 0, pair), "means")
-        for pair, both in enumerate(np.tile(pairs, (count, 1, 1)))
-        for end in both
-    ]
-    outcomes = problem.evaluate(f"refine {number}", requests)
-    values = np.array([moments.values(np.array(outcome["means"])) for outcome in outcomes])
-    changes = np.split(values[::2] - values[1::2], count)
-    return Slopes(np.array([fit_slopes(pairs, each) for each in changes]), space.free)
+
+    def __init__(
+        self, problem: Problem, point: np.ndarray, errors: np.ndarray, number: int, count: int
+    ) -> None:
+        self._problem, self._count, settle = problem, count, problem.space.settle
+        steps = np.diag(np.clip(_STEP_PER_ERROR * errors, _SHORTEST_STEP, _LONGEST_STEP))
+        self._pairs = np.array([[settle(point + way * step) for way in (1, -1)] for step in steps])
+        self.requests = [
+            problem.request(end, (Stage.REFINE, number, 0, pair), "means")
+            for pair, both in enumerate([*self._pairs] * count)
+            for end in both
+        ]
+
+    def slopes(self, outcomes: Sequence[Outcome]) -> Slopes:
+        moments = self._problem.target.moments
+        values = np.array([moments.values(np.array(outcome["means"])) for outcome in outcomes])
+        changes = np.split(values[::2] - values[1::2], self._count)
+        repeats = np.array([fit_slopes(self._pairs, each) for each in changes])
+        return Slopes(repeats, self._problem.space.free)
 
 
 def fit_slopes(pairs: np.ndarray, changes: np.ndarray) -> np.ndarray:

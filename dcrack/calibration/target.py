@@ -3,13 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
+from typing import Any
 
 import numpy as np
 from dask import delayed
 from distributed import Client
 
 from dcrack.calibration.losses import LOSSES, Loss
-from dcrack.calibration.pool import Pool, Value
+from dcrack.calibration.pool import Pool
 from dcrack.cluster.tasks import run_tasks
 from dcrack.descriptors.describing import Descriptions, PreparedOutlines
 from dcrack.descriptors.planar import Binning, Descriptors
@@ -26,7 +28,7 @@ from dcrack.store.pool import has_entry, read_entry, write_entry
 from dcrack.store.sections import MeasuredSections
 
 _ENTRY = "measured"
-_SECTIONS_PER_TASK = 64
+_SECTIONS_PER_TASK = 16
 _FLOOR = 1e-3
 """Added to each mean total, in pixels, so that an empty count has a logarithm."""
 
@@ -136,7 +138,7 @@ def store_target(client: Client, pool: Pool, sections: MeasuredSections) -> None
         return
     pool_sections = pool.build(client, sections.framing)
     describe = partial(describe_measured, sections.pixel_size, sections.observation, pool.binning)
-    measured = Descriptions.joined(over_sections(client, sections, describe))
+    measured = Descriptions.joined(*over_sections(client, sections, describe))
     arrays = {
         **measured.descriptors._asdict(),
         "totals": np.array(list(measured.totals.values())),
@@ -148,15 +150,17 @@ def store_target(client: Client, pool: Pool, sections: MeasuredSections) -> None
 
 
 def over_sections(
-    client: Client, sections: MeasuredSections, work: Callable[[Sequence[np.ndarray]], Value]
-) -> list[Value]:
-    """The results for batches of the whole sections, and then of the cut ones."""
-    tasks = (
-        delayed(partial(work, raw[first : first + _SECTIONS_PER_TASK]), "measured")()
+    client: Client, sections: MeasuredSections, *works: Callable[[Sequence[np.ndarray]], Any]
+) -> list[list[Any]]:
+    """For each work, its results for batches of the whole sections, and then of the cut ones."""
+    batches = [
+        raw[first : first + _SECTIONS_PER_TASK]
         for raw in sections.every
         for first in range(0, len(raw), _SECTIONS_PER_TASK)
-    )
-    return list(run_tasks(client, tasks))
+    ]
+    tasks = (delayed(partial(work, batch), "measured")() for work in works for batch in batches)
+    results = run_tasks(client, tasks)
+    return [list(islice(results, len(batches))) for _ in works]
 
 
 def describe_measured(

@@ -16,6 +16,7 @@ from dcrack.calibration.quantities import Fitted, fitted_quantities
 from dcrack.descriptors import stereology
 from dcrack.intervals import LEVEL, Interval
 from dcrack.store.model import defect_parameters
+from dcrack.store.surveys import SurveyLog
 
 _DRAWS_PER_PARTICLE = 2
 """For the 3D quantities, for each particle of an evaluation."""
@@ -27,6 +28,7 @@ def quantities_of(
     fit: Fit,
     segmentations: Mapping[str, Segmentation],
     members: np.ndarray,
+    log: SurveyLog,
 ) -> Fitted:
     """`members` marks the sections that it was fitted to."""
     assert fit.estimate
@@ -40,6 +42,7 @@ def quantities_of(
         other_models(fit.estimate, fit.probes, plan.automatic()),
         other_segmentations(fit.estimate, fit.probes, measured),
         max(16, _DRAWS_PER_PARTICLE * plan.options.particles),
+        log,
     )
 
 

@@ -64,7 +64,9 @@ Calendering = Annotated[str, _fit("Its direction in the images: 'vertical' or 'h
 Fix = Annotated[list[str] | None, _fit("Hold a parameter. Repeatable.", metavar="NAME=VALUE")]
 Bound = Annotated[list[str] | None, _fit("Bound a parameter. Repeatable.", metavar="NAME=LOW:HIGH")]
 Split = Annotated[bool | None, _fit("Fit short-cracked and long-cracked sections apart.")]
-Optimizer = Annotated[str, _fit("'nelder-mead', 'cma-es' or 'tpe'.")]
+Optimizer = Annotated[
+    str, _fit("'nelder-mead', 'cma-es', 'tpe', or for many workers 'parallel-simplex'.")
+]
 MaxEvaluations = Annotated[int, _fit("The most evaluations for one fit.")]
 PoolSize = Annotated[int, _fit("Pristine particles to choose from.")]
 Particles = Annotated[int, _fit("Particles in one evaluation, each cut 27 times.")]
@@ -74,8 +76,11 @@ WantedWidth = Annotated[
 
 
 def command(
-    sections: Sections,
-    out: Annotated[Path, Option(help="The folder for the run. Repeat the command to resume.")],
+    sections: Annotated[
+        list[str],
+        Argument(help="The store that `dcrack prepare` wrote, or one for each of several samples."),
+    ],
+    out: Annotated[str, Option(help="The folder for the run. Repeat the command to resume.")],
     grain_size: GrainSize = None,
     grain_spread: GrainSpread = None,
     grain_elongation: GrainElongation = None,
@@ -109,10 +114,22 @@ def command(
     """Fit the 3D particle model to prepared sections."""
     given = dict(locals())
     from dcrack.steps.calibrate import calibrate
+    from dcrack.steps.calibrate_samples import calibrate_samples
 
-    del given["settings"], given["as_json"]
-    result = calibrate(**step_arguments(given))
-    show({**asdict(result), "model": str(result.model)}, as_json, *describe(result))
+    del given["sections"], given["settings"], given["as_json"]
+    if len(sections) == 1:
+        result = calibrate(sections[0], **step_arguments(given))
+        show(_summarize(result), as_json, *describe(result))
+        return
+    results = calibrate_samples(sections, **step_arguments(given))
+    parts = (
+        part for name, each in results.items() for part in (f"Sample {name}", *describe(each), "")
+    )
+    show({"samples": {name: _summarize(each) for name, each in results.items()}}, as_json, *parts)
+
+
+def _summarize(result: "Calibration") -> dict[str, Any]:
+    return {**asdict(result), "model": str(result.model)}
 
 
 def step_arguments(given: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """`dcrack compare`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -11,7 +10,7 @@ from dcrack.cli.output import show, table
 
 def command(
     sections: calibrate.Sections,
-    out: Annotated[Path, Option(help="The folder for the journals and the figure.")],
+    out: Annotated[str, Option(help="The folder for the journals and the figure.")],
     optimizers: Annotated[str, Option(help="Separated by commas.")] = "nelder-mead,cma-es,tpe",
     max_evaluations: Annotated[int, Option(help="The budget of each optimizer.")] = 300,
     grain_size: calibrate.GrainSize = None,

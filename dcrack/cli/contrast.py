@@ -1,7 +1,6 @@
 """`dcrack contrast`."""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from rich.table import Table
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 
 def command(
     runs: Annotated[
-        list[Path],
+        list[str],
         Argument(metavar="RUN RUN...", help="Calibrations, or stores of sections."),
     ],
     out: Annotated[

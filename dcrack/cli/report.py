@@ -37,7 +37,7 @@ def command(
         f"Wrote {result.page}, and its figures in {result.figures[0].parent}.",
     ]
     if result.missing:
-        lines.append(f"To add a library's distributions, run these in {result.page.parents[1]}:")
+        lines.append(f"To add a library's distributions, run these in {result.page.parent.parent}:")
     show(summarize(result), as_json, *lines, *(f"  {command}" for command in result.missing))
 
 

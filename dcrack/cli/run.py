@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from rich.table import Table
@@ -40,7 +39,7 @@ def _with_options_of(*steps: Callable[..., None]) -> Callable[[Any], Any]:
 @_with_options_of(prepare.command, calibrate.command)
 def command(
     images: prepare.Images,
-    out: Annotated[Path, Option(help="The folder for the run. Repeat the command to resume.")],
+    out: Annotated[str, Option(help="The folder for the run. Repeat the command to resume.")],
     validation_count: Annotated[int, _library("Particles that the validation simulates.")] = 200,
     count: Annotated[int, _library("Particles in the library.")] = 24,
     diameter: Annotated[

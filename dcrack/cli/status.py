@@ -4,7 +4,6 @@ import sys
 import time
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 from statistics import median
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,7 +23,7 @@ _WIDTH = 32
 
 
 def command(
-    run: Annotated[Path, Argument(help="The --out of `dcrack calibrate` or `dcrack run`.")],
+    run: Annotated[str, Argument(help="The --out of `dcrack calibrate` or `dcrack run`.")],
     watch: Annotated[bool, Option("--watch", help="Keep updating until the run ends.")] = False,
     settings: options.Settings = None,
     as_json: options.Json = False,
@@ -36,7 +35,7 @@ def command(
     show(asdict(result), as_json, *describe(result))
 
 
-def _watch(run: Path) -> "Status":
+def _watch(run: str) -> "Status":
     from rich.live import Live
 
     from dcrack.steps.status import status

@@ -1,6 +1,5 @@
 """`dcrack validate`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from rich.table import Table
@@ -12,7 +11,7 @@ from dcrack.cli.output import show, table
 if TYPE_CHECKING:
     from dcrack.validation.result import Validation
 
-Run = Annotated[Path, Argument(help="The folder of a finished calibration.")]
+Run = Annotated[str, Argument(help="The folder of a finished calibration.")]
 
 
 def command(

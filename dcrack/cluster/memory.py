@@ -6,17 +6,16 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from itertools import pairwise
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
-from dask import delayed
 from distributed import Client, Semaphore, Worker, get_worker
 from distributed.system import memory_limit
 
-from dcrack.cluster.tasks import run_tasks
+from dcrack.cluster.batches import run_batches
 
 _NANNY_SHARE = 0.95
 """Of a worker's limit. Beyond it, Dask kills the worker."""
@@ -76,20 +75,46 @@ def run_within(
     needs: np.ndarray,
 ) -> Iterator[Any]:
     """`work` for each index, in order. Those that need more than their share take turns."""
-    is_large, turns = needs > budget.each, budget.turns(max(needs.max(), 1))
-    edges = [0, *(np.flatnonzero(np.diff(is_large)) + 1).tolist(), len(indices)]
-    name = getattr(work, "func", work).__name__
-    for start, stop in pairwise(edges):
-        task = delayed(partial(_in_turn, turns, work) if is_large[start] else work, name=name)
-        yield from run_tasks(client, map(task, indices[start:stop]))
+    name, each = getattr(work, "func", work).__name__, partial(_for_each, work)
+    return chain.from_iterable(
+        run_batches_within(
+            client, budget, name, each, indices, needs.max(), lambda part: needs[part].max()
+        )
+    )
 
 
-def _in_turn(turns: Mapping[str, int], work: Callable[[int], Any], index: int) -> Any:
+def run_batches_within(
+    client: Client,
+    budget: Budget,
+    name: str,
+    work: Callable[[Sequence[int]], Any],
+    indices: Sequence[int],
+    most: float,
+    need: Callable[[slice], float],
+) -> Iterator[Any]:
+    """`work` for consecutive batches of `indices`, of a size that suits its speed.
+
+    `need` gives the memory for a part of the indices, and `most` is its bound.
+    """
+    turns = budget.turns(max(most, 1))
+
+    def task(part: slice) -> Callable[[], Any]:
+        batch = partial(work, indices[part])
+        return partial(_in_turn, turns, batch) if turns and need(part) > budget.each else batch
+
+    return run_batches(client, name, task, len(indices))
+
+
+def _for_each(work: Callable[[int], Any], indices: Sequence[int]) -> list[Any]:
+    return [work(index) for index in indices]
+
+
+def _in_turn(turns: Mapping[str, int], work: Callable[[], Any]) -> Any:
     with ExitStack() as stack:
         for name in _allowance_names(get_worker()):  # Always from the inside out: no deadlock.
             if name in turns:
                 stack.enter_context(_lease(name, turns[name]))
-        return work(index)
+        return work()
 
 
 @contextmanager

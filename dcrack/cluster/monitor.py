@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +17,8 @@ from rich.progress import BarColumn, Progress, TextColumn
 from dcrack.cluster.backend import say, start_on
 from dcrack.cluster.feed import Evaluation, Trace
 from dcrack.cluster.pace import duration, pace
+from dcrack.cluster.share import current_share
+from dcrack.store.files import Location
 from dcrack.store.snapshot import write_snapshot
 
 Curve = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -38,12 +39,13 @@ class Monitor:
     """
 
     def __init__(
-        self, client: Client, title: str, total: int, done: int = 0, run: Path | None = None
+        self, client: Client, title: str, total: int, done: int = 0, run: Location | None = None
     ) -> None:
         self.total = total
         self.done = done
         self._client = client
-        self._title = title
+        self._share = share = current_share()
+        self._title = title = f"{share.job}: {title}" if share.job else title
         self._run = run
         self._evaluations = 0
         self._job = uuid.uuid4().hex
@@ -63,7 +65,7 @@ class Monitor:
             BarColumn(bar_width=20),
             TextColumn("{task.fields[figures]}", markup=False),
             console=console,
-            disable=not console.is_interactive,
+            disable=not console.is_interactive or share.among > 1,
             redirect_stdout=False,
             refresh_per_second=2,
             transient=True,
@@ -163,7 +165,9 @@ class Monitor:
 
     def _publish(self, figures: str) -> Future[None] | None:
         """Send the news without waiting, unless the last are still on their way."""
-        if self._client.status != "running" or (self._sending and not self._sending.done()):
+        is_busy = self._sending and not self._sending.done()
+        # The page has room for one job.
+        if self._client.status != "running" or is_busy or self._share.number:
             return None
         news = {
             "job": self._job,

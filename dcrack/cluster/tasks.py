@@ -4,11 +4,12 @@ import asyncio
 import concurrent.futures
 import time
 import uuid
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count, islice, takewhile
 from typing import Any
 
+import dask
 from dask.delayed import Delayed
 from dask.utils import key_split
 from distributed import Client, Future, KilledWorker
@@ -17,6 +18,7 @@ from dcrack.cluster.backend import say, start_on
 from dcrack.cluster.errors import RESUME, scheduler_lost
 from dcrack.cluster.monitor import Monitor
 from dcrack.cluster.pace import duration
+from dcrack.cluster.share import current_share
 from dcrack.cluster.watch import Watch, watch_of
 from dcrack.errors import DcrackError
 from dcrack.store.disk import PAUSES, explain_os_error, is_passing
@@ -26,10 +28,13 @@ _CHECK_SECONDS = 2.0
 _SLOW_TASK_SECONDS = 600.0
 
 
-def run_tasks(client: Client, tasks: Iterable[Delayed]) -> Iterator[Any]:
+def run_tasks(
+    client: Client, tasks: Iterable[Delayed], places: Mapping[Any, str] | None = None
+) -> Iterator[Any]:
     """Yield the results in the order of `tasks`, which are submitted only a little ahead.
 
     A task runs again if its worker dies or its storage falters, so it must be safe to repeat.
+    `places` names the worker that a task prefers, by its key.
     """
     watch = watch_of(client)
     remaining = iter(tasks)
@@ -37,9 +42,10 @@ def run_tasks(client: Client, tasks: Iterable[Delayed]) -> Iterator[Any]:
     pending: deque[Future] = deque()
     try:
         while True:
+            current_share().check()
             room = max(0, _TASKS_PER_SLOT * watch.slots() - len(pending))
             if batch := list(islice(remaining, room)):
-                pending.extend(_submit(client, batch, token, numbers))
+                pending.extend(_submit(client, batch, token, numbers, places or {}))
             if not pending:
                 return
             for result in _next_results(watch, pending):
@@ -60,12 +66,17 @@ def run_with_progress(client: Client, title: str, tasks: Sequence[Delayed]) -> l
 
 
 def _submit(
-    client: Client, batch: list[Delayed], token: str, numbers: Iterator[int]
+    client: Client,
+    batch: list[Delayed],
+    token: str,
+    numbers: Iterator[int],
+    places: Mapping[Any, str],
 ) -> list[Future]:
     if client.status != "running":
         raise scheduler_lost()
     graph: dict[Any, Any] = {}
     priorities: dict[Any, int] = {}
+    workers: defaultdict[Any, list[str]] = defaultdict(list)
     keys = []
     for task in batch:
         graph.update(task.dask)
@@ -75,7 +86,11 @@ def _submit(
         graph[keys[-1]] = graph[task.key]
         # Results are awaited in order, and Dask by itself would start with the last.
         priorities |= dict.fromkeys([*task.dask, keys[-1]], -keys[-1][1])
-    return client.get(graph, keys, sync=False, priority=priorities.get)
+        names = {key: key for key in task.dask} | {keys[-1]: task.key}
+        workers.update({key: [places[name]] for key, name in names.items() if name in places})
+    wishes = {"workers": workers.__getitem__, "allow_other_workers": True} if workers else {}
+    with dask.annotate(**wishes):
+        return client.get(graph, keys, sync=False, priority=priorities.get)
 
 
 def _next_results(watch: Watch, pending: deque[Future]) -> list[Any]:
@@ -84,6 +99,7 @@ def _next_results(watch: Watch, pending: deque[Future]) -> list[Any]:
     started, next_notice = time.monotonic(), _SLOW_TASK_SECONDS
     try:
         while not concurrent.futures.wait([fetch], _CHECK_SECONDS).done:
+            current_share().check()
             if not watch.check():
                 started = time.monotonic()
             elif (waited := time.monotonic() - started) > next_notice:

@@ -1,10 +1,11 @@
 """Keeping an eye on a cluster, so that a run never waits in silence or for ever."""
 
+import threading
 import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from distributed import Client
 
@@ -13,6 +14,7 @@ from dcrack.cluster.checks import check_installation
 from dcrack.cluster.errors import RESUME, ClusterLost, scheduler_lost
 from dcrack.cluster.pace import duration
 from dcrack.cluster.remote import borrowed
+from dcrack.cluster.share import current_share, regroup
 
 SILENCE_SECONDS = 120.0
 """A scheduler that takes longer than this to answer is lost."""
@@ -21,10 +23,19 @@ _FIRST_NOTICE_SECONDS = 10.0
 _LONGEST_GAP_SECONDS = 600.0
 
 
+class Slot(NamedTuple):
+    """One thread of a worker."""
+
+    address: str
+    thread: int
+
+
 class Watch:
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
-        self._slots = 0
+        self._slots: list[Slot] = []
+        self._shares: list[list[Slot]] = []
+        self._lock = threading.Lock()
         self._counted = -float("inf")
         self._short_since: float | None = None
         self._next_notice = _FIRST_NOTICE_SECONDS
@@ -44,8 +55,9 @@ class Watch:
 
     def check_newcomers(self) -> None:
         """The news of a worker comes before any of its results, so none is used unchecked."""
-        if late := [self._newcomers.popleft() for _ in range(len(self._newcomers))]:
-            check_installation(self.backend.client, late)
+        with self._lock:
+            if late := [self._newcomers.popleft() for _ in range(len(self._newcomers))]:
+                check_installation(self.backend.client, late)
 
     def _note(self, event: tuple[float, Any]) -> None:
         if isinstance(news := event[1], dict) and news.get("action") == "add-worker":
@@ -54,7 +66,14 @@ class Watch:
     def slots(self) -> int:
         if time.monotonic() - self._counted > 2:
             self._count()
-        return max(1, self._slots, self.backend.slots_on_demand)
+        return max(1, max(len(self._slots), self.backend.slots_on_demand) // current_share().among)
+
+    def present(self) -> list[Slot]:
+        """Those of the current share, at the last count."""
+        share = current_share()
+        with self._lock:
+            self._shares = regroup(self._shares, self._slots, share.among)
+            return self._shares[share.number]
 
     def wait_for_workers(self) -> None:
         while not self.check(self.backend.first_workers):
@@ -81,11 +100,12 @@ class Watch:
         if client.status != "running":
             raise scheduler_lost()
         try:
-            self._slots = sum(client.nthreads(callback_timeout=SILENCE_SECONDS).values())
+            threads = client.nthreads(callback_timeout=SILENCE_SECONDS)
         except OSError as error:
             raise scheduler_lost() from error
+        self._slots = [Slot(address, at) for address in threads for at in range(threads[address])]
         self._counted = time.monotonic()
-        return self._slots
+        return len(self._slots)
 
 
 watches: dict[Client, Watch] = {}

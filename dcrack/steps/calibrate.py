@@ -1,13 +1,17 @@
 """Fit the crack model to measured sections."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
+from functools import partial
 from typing import Any
 
+from distributed import Client
+
 from dcrack.calibration.answers import parse_width
+from dcrack.calibration.evaluator import FEWEST_FOR_CREWS, Evaluator
 from dcrack.calibration.fit import MAX_EVALUATIONS, fit
-from dcrack.calibration.journal import JOURNAL_NAME, Evaluator, Journal
+from dcrack.calibration.journal import JOURNAL_NAME, Journal
 from dcrack.calibration.optimizers import STORAGE_NAME, clear_storage
 from dcrack.calibration.options import Options
 from dcrack.calibration.plan import POOL_NAME, Plan
@@ -16,23 +20,27 @@ from dcrack.calibration.problem import Problem
 from dcrack.calibration.record import write_results
 from dcrack.calibration.run import claim_folder, fill_pool, open_run, sections_reference
 from dcrack.calibration.search import check_search
+from dcrack.cluster.abreast import run_abreast
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.cluster.monitor import Monitor
 from dcrack.errors import warn
 from dcrack.model.defects import Defect
 from dcrack.model.grains import Grains
 from dcrack.model.shape import Shape
-from dcrack.store.files import Location
+from dcrack.store.files import Location, Place, exists, join, place_of
 from dcrack.store.model import MODEL_NAME, defect_parameters, model_to_dict
+from dcrack.store.surveys import SURVEYS_NAME
 from dcrack.units import Length
 from dcrack.validation.result import read_validation
+
+_FILES = (MODEL_NAME, JOURNAL_NAME, POOL_NAME, STORAGE_NAME, SURVEYS_NAME)
 
 
 @dataclass(frozen=True)
 class Calibration:
     """The main entries of model.json."""
 
-    model: Path
+    model: Place
     """The model.json itself."""
     parameters: dict[str, float]
     """Of a split calibration, those of the larger population."""
@@ -93,7 +101,7 @@ def calibrate(
 
     Args:
         sections: The store that `prepare` wrote.
-        out: The folder for the run, which the workers must share.
+        out: The folder for the run, which the workers must share, or a URL on S3.
         grain_size: The diameter of the ball of mean grain volume. By default it is estimated
             where the crack paths determine it, and is 0.7 µm elsewhere.
         grain_spread: The spread of the log radius of the grains' seeds; 0.25 by default.
@@ -116,7 +124,7 @@ def calibrate(
         fix: Values at which to hold parameters, by name.
         bounds: The lowest and the highest value of parameters, by name.
         split: Fit short-cracked and long-cracked sections apart. By default as `method` says.
-        optimizer: "nelder-mead", "cma-es" or "tpe".
+        optimizer: "nelder-mead", "cma-es", "tpe", or for many workers "parallel-simplex".
         max_evaluations: The most evaluations for one fit, its refinement included.
         pool_size: The number of pristine particles to choose from.
         particles: The number of them that one evaluation cracks and cuts 27 times.
@@ -126,49 +134,76 @@ def calibrate(
         workers: The number of workers; one for each core by default.
         cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
     """
-    options = Options.among(locals())
-    wanted = parse_width(wanted_width)
-    check_search(optimizer, max_evaluations)
-    plan = Plan.of(sections, options)
-    populations = plan.populations
-    settings = {"method": method, "optimizer": optimizer, "max_evaluations": max_evaluations}
-    recipe = {"command": "calibrate", **plan.recipe(), **settings, "split": len(populations) > 1}
-    with claim_folder(out, recipe, (MODEL_NAME, JOURNAL_NAME, POOL_NAME, STORAGE_NAME)) as folder:
-        if not (folder / MODEL_NAME).exists():
-            journal = Journal(folder)
-            clear_storage(folder)
-            with connect(cluster, workers) as client:
-                plan = fill_pool(client, plan, folder)
-                total, done = len(populations) * max_evaluations, len(journal.earlier)
-                with Monitor(client, "Calibration", total, done=done, run=folder) as monitor:
-                    evaluator = Evaluator(client, journal, monitor)
-                    problems = {
-                        name: Problem.of(plan, folder, name, evaluator) for name in populations
-                    }
-                    fits = {
-                        name: fit(problem, plan, optimizer, folder)
-                        for name, problem in problems.items()
-                    }
-                largest = 1.1 * plan.sections.framing.diameters.max()
-                source = {
-                    **sections_reference(sections, folder),
-                    "count": len(plan.sections.diameters),
-                    "images": len(set(plan.sections.groupings[1])),
-                    "diameters": [0.8 * plan.sections.diameters.min(), largest],
-                    "fingerprint": plan.sections.fingerprint,
-                }
-                facts = {**settings, "evaluations": evaluator.count, "sections": source}
-                write_results(client, plan, fits, folder, facts)
-    return _result(folder, wanted)
+    return calibrate_each({"": sections}, locals())[""]
 
 
-def _result(folder: Path, wanted: float) -> Calibration:
-    run = open_run(folder)
+def calibrate_each(
+    stores: Mapping[str, Location], arguments: Mapping[str, Any]
+) -> dict[str, Calibration]:
+    """With the `arguments` of `calibrate`. A store's name is that of its folder within `out`."""
+    options, out, optimizer = Options.among(arguments), arguments["out"], arguments["optimizer"]
+    wanted = parse_width(arguments["wanted_width"])
+    check_search(optimizer, options.max_evaluations)
+    samples = {
+        name: _Sample(store, join(out, name) if name else out, Plan.of(store, options), optimizer)
+        for name, store in stores.items()
+    }
+    with ExitStack() as stack:
+        for sample in samples.values():
+            stack.enter_context(claim_folder(sample.out, sample.recipe(), _FILES))
+        if left := {n: s for n, s in samples.items() if not exists(join(s.out, MODEL_NAME))}:
+            client = stack.enter_context(connect(arguments["cluster"], arguments["workers"]))
+            jobs = {name: partial(sample.calibrate, client) for name, sample in left.items()}
+            run_abreast(client, jobs, FEWEST_FOR_CREWS)
+    return {name: _result(sample.out, wanted, name) for name, sample in samples.items()}
+
+
+@dataclass(frozen=True)
+class _Sample:
+    sections: Location
+    out: Location
+    plan: Plan
+    optimizer: str
+
+    def settings(self) -> dict[str, Any]:
+        method, budget = self.plan.options.method, self.plan.options.max_evaluations
+        return {"method": method, "optimizer": self.optimizer, "max_evaluations": budget}
+
+    def recipe(self) -> dict[str, Any]:
+        is_split = len(self.plan.populations) > 1
+        return {"command": "calibrate", **self.plan.recipe(), **self.settings(), "split": is_split}
+
+    def calibrate(self, client: Client) -> None:
+        folder = place_of(self.out)
+        journal = Journal(folder)
+        clear_storage(folder)
+        plan = fill_pool(client, self.plan, folder)
+        total, done = len(plan.populations) * plan.options.max_evaluations, len(journal.earlier)
+        with journal, Monitor(client, "Calibration", total, done=done, run=folder) as monitor:
+            evaluator = Evaluator(client, journal, monitor)
+            fits = {
+                name: fit(Problem.of(plan, folder, name, evaluator), plan, self.optimizer, folder)
+                for name in plan.populations
+            }
+        sections = plan.sections
+        source = {
+            **sections_reference(self.sections, folder),
+            "count": len(sections.diameters),
+            "images": len(set(sections.groupings[1])),
+            "diameters": [0.8 * sections.diameters.min(), 1.1 * sections.framing.diameters.max()],
+            "fingerprint": sections.fingerprint,
+        }
+        facts = {**self.settings(), "evaluations": evaluator.count, "sections": source}
+        write_results(client, plan, fits, folder, facts)
+
+
+def _result(out: Location, wanted: float, sample: str) -> Calibration:
+    run = open_run(out)
     for text in run.record["warnings"]:
-        warn(text)
+        warn(f"{sample}: {text}" if sample else text)
     populations, validation = run.model.populations, read_validation(run)
     return Calibration(
-        model=folder / MODEL_NAME,
+        model=run.folder / MODEL_NAME,
         parameters=defect_parameters(max(populations, key=lambda each: each.share).model),
         populations={each.name: defect_parameters(each.model) for each in populations},
         loss=run.record["loss"],

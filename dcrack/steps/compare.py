@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from dcrack.calibration.journal import Evaluator, Journal
+from dcrack.calibration.evaluator import Evaluator
+from dcrack.calibration.journal import Journal
 from dcrack.calibration.optimizers import OPTIMIZERS, clear_storage
 from dcrack.calibration.options import Options
 from dcrack.calibration.plan import POOL_NAME, Plan
@@ -34,7 +35,7 @@ def compare(
     sections: Location,
     *,
     out: Location,
-    optimizers: Sequence[str] = tuple(OPTIMIZERS),
+    optimizers: Sequence[str] = ("nelder-mead", "cma-es", "tpe"),
     max_evaluations: int = 300,
     grain_size: Length | None = None,
     with_parts: Sequence[str] | None = None,
@@ -70,7 +71,8 @@ def compare(
             for optimizer in optimizers:
                 journal = Journal(folder / optimizer)
                 clear_storage(folder / optimizer)
-                with Monitor(client, optimizer, total, done=len(journal.earlier)) as monitor:
+                monitor = Monitor(client, optimizer, total, done=len(journal.earlier))
+                with journal, monitor:
                     problem = Problem.of(plan, folder, "all", Evaluator(client, journal, monitor))
                     results.append(race(problem, optimizer, max_evaluations, folder / optimizer))
         tables = zip(_VARIABLES.items(), np.stack(results, axis=1), strict=True)

@@ -19,7 +19,7 @@ from dcrack.intervals import LEVEL, Interval
 from dcrack.limits import DIAMETERS, parse_size
 from dcrack.reporting.differences import Difference, contrast_figure
 from dcrack.reporting.style import save
-from dcrack.store.files import Location, absolute, exists, join, read_json, write_json
+from dcrack.store.files import Location, exists, join, place_of, read_json, write_json
 from dcrack.store.recipe import check_same_recipe
 from dcrack.store.sections import read_sections
 from dcrack.text import listed
@@ -124,7 +124,7 @@ def _open_samples(locations: Sequence[Location]) -> dict[str, _Sample]:
         )
     samples = list(map(_open_sample, locations))
     pairs = zip(samples, locations, strict=True)
-    folders = [sample.run.folder if sample.run else Path(absolute(at)) for sample, at in pairs]
+    folders = [sample.run.folder if sample.run else place_of(at) for sample, at in pairs]
     if len(set(folders)) < len(folders):
         raise DcrackError("A run is given twice. Give each one once.")
     depth = 1

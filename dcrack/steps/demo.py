@@ -7,7 +7,6 @@ from dask import delayed
 from distributed import Client
 
 from dcrack.calibration.quantities import mean_quantities
-from dcrack.calibration.run import local_folder
 from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.tasks import run_with_progress
 from dcrack.errors import DcrackError, check_at_least
@@ -15,7 +14,7 @@ from dcrack.method import method_named
 from dcrack.reporting.truth import read_truth, write_truth
 from dcrack.steps.demo_images import IMAGES, MODEL, write_image
 from dcrack.steps.run import Results, run
-from dcrack.store.files import Location
+from dcrack.store.files import Location, absolute, is_url
 from dcrack.store.lock import LOCK_NAME, hold_lock
 from dcrack.store.model import model_to_dict
 from dcrack.store.recipe import check_same_recipe
@@ -50,7 +49,9 @@ def demo(
     """
     check_at_least("--seed", seed, 0)
     method_named(method)
-    folder = local_folder(out)
+    if is_url(out):
+        raise DcrackError(f"{out} is a URL, but the demo writes images. Give a folder on a disk.")
+    folder = Path(absolute(out))
     recipe = {"seed": seed, "model": model_to_dict(MODEL), "diameter": DIAMETER}
     with hold_lock(folder):
         if truth := read_truth(folder):

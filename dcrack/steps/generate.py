@@ -7,12 +7,14 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from dask import delayed
 from distributed import Client
 
 from dcrack.calibration.options import read_sizes
 from dcrack.cluster.connect import Cluster, check_store, connect
-from dcrack.cluster.memory import cluster_budget, run_within
+from dcrack.cluster.memory import cluster_budget, run_batches_within
 from dcrack.cluster.monitor import Monitor
+from dcrack.cluster.tasks import run_tasks
 from dcrack.errors import DcrackError, check_at_least, warn
 from dcrack.limits import DIAMETERS, MOST_PARTICLES, VOXEL_SIZES, check_count, parse_size
 from dcrack.method import method_named
@@ -20,14 +22,14 @@ from dcrack.model.particle_model import ParticleModel
 from dcrack.model.presets import PRESETS
 from dcrack.steps.memory import check_fits, check_resolved
 from dcrack.store.files import Location
-from dcrack.store.growing import open_dataset
-from dcrack.store.library import BYTES_PER_VOXEL, LibraryWriter, Recipe, write_particle
+from dcrack.store.growing import Write, open_dataset
+from dcrack.store.library import BYTES_PER_VOXEL, LibraryWriter, Recipe, write_particles
 from dcrack.store.lock import hold_lock
 from dcrack.store.model import load_model
 from dcrack.units import Length
 
-_BATCH = 10_000
-"""Diameters are looked up for this many particles at a time, which takes under a second."""
+_MOST_LOOKED_UP = 10_000
+"""Looking up so many diameters takes under a second."""
 
 
 def generate(
@@ -103,8 +105,8 @@ def _diameters(recipe: Recipe, indices: range) -> np.ndarray:
 
 def _largest_diameter(recipe: Recipe, indices: range) -> float:
     """Refuses particles that cannot be made."""
-    if recipe.diameter or len(indices) <= _BATCH:
-        diameters = _diameters(recipe, indices[:_BATCH])
+    if recipe.diameter or len(indices) <= _MOST_LOOKED_UP:
+        diameters = _diameters(recipe, indices[:_MOST_LOOKED_UP])
     else:  # So many particles all but reach the ends of their distribution.
         diameters = np.array([recipe.model.sizes.quantile(share) for share in (0, 1)])
     largest = parse_size(float(diameters.max()), "The largest particle", DIAMETERS)
@@ -113,29 +115,32 @@ def _largest_diameter(recipe: Recipe, indices: range) -> float:
     return largest
 
 
-def _voxel_counts(recipe: Recipe, diameters: np.ndarray) -> np.ndarray:
-    """A generous estimate for each particle's box."""
+def _voxel_count(recipe: Recipe, diameter: float) -> float:
+    """A generous estimate for a particle's box."""
     if recipe.geometry_only:
-        return np.zeros(len(diameters))
+        return 0.0
     shape = recipe.model.shape
     stretch = math.exp(2 * math.hypot(shape.roughness, shape.elongation))
-    sides = diameters * stretch + recipe.model.grains.grain_size + 8 * np.linalg.norm(shape.bumps)
-    return (sides / recipe.voxel_size) ** 3
+    side = diameter * stretch + recipe.model.grains.grain_size + 8 * np.linalg.norm(shape.bumps)
+    return float(side / recipe.voxel_size) ** 3
 
 
 def _extend(
     client: Client, writer: LibraryWriter, recipe: Recipe, missing: range, largest: float
 ) -> None:
-    task = partial(write_particle, writer.location, recipe)
-    budget, (most,) = cluster_budget(client), _voxel_counts(recipe, np.array([largest]))
-    check_fits(most, BYTES_PER_VOXEL, recipe.voxel_size, budget.alone)
-    writer.create()
+    def need(part: slice) -> float:
+        return _voxel_count(recipe, _diameters(recipe, missing[part]).max()) * BYTES_PER_VOXEL
+
+    def write_shards(writes: Sequence[Write]) -> None:
+        list(run_tasks(client, (delayed(write, name="write_shard")() for write in writes)))
+
+    budget, voxels = cluster_budget(client), _voxel_count(recipe, largest)
+    check_fits(voxels, BYTES_PER_VOXEL, recipe.voxel_size, budget.alone)
+    writer.create(write_shards)
     check_store(client, writer.location)
+    work, most = partial(write_particles, writer.location, recipe), voxels * BYTES_PER_VOXEL
     with Monitor(client, "Generating particles", missing.stop, missing.start) as monitor:
-        for start in missing[::_BATCH]:
-            batch = range(start, min(start + _BATCH, missing.stop))
-            needs = _voxel_counts(recipe, _diameters(recipe, batch)) * BYTES_PER_VOXEL
-            for contribution in run_within(client, budget, task, batch, needs):
-                writer.add(contribution)
-                monitor.advance()
+        for batch in run_batches_within(client, budget, "generate", work, missing, most, need):
+            writer.add(batch)
+            monitor.advance(len(batch.rows["particle"]))
     writer.commit()

@@ -3,7 +3,6 @@
 import os
 import shlex
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -16,7 +15,7 @@ from dcrack.method import METHODS
 from dcrack.reporting.document import FIGURES_NAME, PAGE_NAME, Findings, write_report
 from dcrack.steps.validate import validate
 from dcrack.store.analysis import default_location, open_analysis, without_unsolved
-from dcrack.store.files import Location, exists, join
+from dcrack.store.files import Location, Place, exists, join
 from dcrack.store.library import Library
 from dcrack.store.lock import hold_lock
 from dcrack.store.model import model_to_dict
@@ -28,8 +27,8 @@ LIBRARY_PARTICLES = 24
 
 @dataclass(frozen=True)
 class Report:
-    page: Path
-    figures: list[Path]
+    page: Place
+    figures: list[Place]
     """The PDF files. Each has a PNG of the same name beside it."""
     verdict: str
     """That of the validation: 'pass', 'close' or 'fail'."""

@@ -10,7 +10,7 @@ import xarray as xr
 
 from dcrack.calibration.answers import parse_width
 from dcrack.calibration.options import Options
-from dcrack.calibration.run import local_folder, open_run
+from dcrack.calibration.run import open_run
 from dcrack.calibration.search import check_search
 from dcrack.cluster.connect import Cluster, connect
 from dcrack.errors import check_choice, import_extra
@@ -93,7 +93,6 @@ def run(
     for name in options:
         check_choice("option", name, [*preparing, *fitting])
     # What a later step would refuse is refused now, and not after minutes of work.
-    local_folder(out)
     check_count("--count", count, 1, MOST_PARTICLES)
     check_count("--validation-count", validation_count, FEWEST_PARTICLES, MOST_SIMULATED)
     _check_library(diameter, voxel_size)

@@ -1,12 +1,11 @@
 """The step `status`: how far a calibration has come."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal
 
 from dcrack.calibration.journal import JOURNAL_NAME, Entry, read_journal
 from dcrack.errors import DcrackError
-from dcrack.store.files import Location, absolute
+from dcrack.store.files import Location, Place, place_of
 from dcrack.store.lock import is_locked
 from dcrack.store.model import MODEL_NAME, defect_parameters, model_from_dict, read_model_file
 from dcrack.store.snapshot import read_snapshot
@@ -43,7 +42,7 @@ class Status:
 
 def status(run: Location) -> Status:
     """Read the progress of a calibration from its folder, while it runs or after it has ended."""
-    folder = Path(absolute(run))
+    folder = place_of(run)
     # In this order, a run that finishes meanwhile is never taken for a stopped one.
     is_live, is_finished = is_locked(folder), (folder / MODEL_NAME).exists()
     has_journal = (folder / JOURNAL_NAME).exists()
@@ -87,7 +86,7 @@ def _best(entries: list[Entry]) -> tuple[float | None, dict[str, float]]:
     return best.loss, best.parameters
 
 
-def _fitted(folder: Path) -> tuple[float, dict[str, float]]:
+def _fitted(folder: Place) -> tuple[float, dict[str, float]]:
     """Of a split calibration, the population that was fitted last."""
     record = read_model_file(folder)
     fitted = model_from_dict(record, folder).populations[-1]

@@ -3,8 +3,10 @@
 import json
 import os
 import re
+import tempfile
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,35 @@ from dcrack.store.layouts import LAYOUTS, conform
 
 Location = str | os.PathLike[str]
 """A local path, or an fsspec URL such as s3://bucket/library.zarr."""
+
+
+class Url(str):
+    """A location in an object store, with as much of a `Path` as a run's folder needs."""
+
+    def __truediv__(self, name: str) -> "Url":
+        return Url(join(self, name))
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return tuple(self.partition("://")[2].split("/"))
+
+    @property
+    def name(self) -> str:
+        return self.parts[-1]
+
+    @property
+    def parent(self) -> "Url":
+        return Url(self.rpartition("/")[0])
+
+    def exists(self) -> bool:
+        return exists(self)
+
+
+Place = Path | Url
+
+
+def place_of(location: Location) -> Place:
+    return Url(absolute(location).rstrip("/")) if is_url(location) else Path(absolute(location))
 
 
 def is_url(location: Location) -> bool:
@@ -36,6 +67,35 @@ def exists(location: Location) -> bool:
     filesystem, path = url_to_fs(absolute(location))
     filesystem.invalidate_cache()
     return bool(filesystem.exists(path))
+
+
+@retried
+def read_whole(location: Location) -> bytes:
+    filesystem, path = url_to_fs(absolute(location))
+    return bytes(filesystem.cat_file(path))
+
+
+@retried
+def remove(location: Location) -> None:
+    """A file, if it is there."""
+    filesystem, path = url_to_fs(absolute(location))
+    with suppress(FileNotFoundError):
+        filesystem.rm_file(path)
+
+
+@contextmanager
+def on_disk(location: Location) -> Iterator[str]:
+    """For a library that writes only to disks: the file itself, or a copy that is then put back."""
+    if not is_url(location):
+        yield absolute(location)
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch, "copy")
+        copy.write_bytes(read_whole(location) if exists(location) else b"")
+        try:
+            yield str(copy)
+        finally:
+            write_whole(location, copy.read_bytes())
 
 
 @retried
@@ -84,12 +144,10 @@ def write_json(location: Location, kind: str, version: int, content: Mapping[str
     write_whole(location, f"{text}\n".encode())
 
 
-@retried
 def read_json(location: Location, kind: str, version: int) -> dict[str, Any]:
     """The content of a file written by `write_json`, without its stamp."""
-    filesystem, path = url_to_fs(absolute(location))
     try:
-        content = json.loads(filesystem.cat_file(path), object_pairs_hook=_without_repeats)
+        content = json.loads(read_whole(location), object_pairs_hook=_without_repeats)
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         raise DcrackError(f"There is no {kind} file at {location}. Check the path.") from None
     except (ValueError, RecursionError) as error:

@@ -1,15 +1,16 @@
-"""A zarr group that grows by one particle at a time, and never shows half of one.
+"""A zarr group that grows by whole particles, and never shows half of one.
 
 Data is written beyond the shapes that the metadata declares, where no reader looks. A commit then
-replaces the one file of consolidated metadata. Each shard has one writer: a worker writes the
-shards of its particle's images, and the driver writes all tables.
+replaces the one file of consolidated metadata. Workers write only whole shards, of a particle's
+images or of a table, so a task that is repeated or outlives its driver does no harm. The driver
+writes the two shards of a table that a commit fills only in part.
 """
 
 import json
 import time
 from collections import defaultdict
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from zarr.core.buffer import Buffer
 from zarr.storage import FsspecStore, LocalStore, StorePath
 
 from dcrack.errors import DcrackError
+from dcrack.store import parking
 from dcrack.store.disk import retried
 from dcrack.store.files import (
     Location,
@@ -40,7 +42,8 @@ METADATA = "zarr.json"
 VERSION = 2
 VOLUME = ("particle", "z", "y", "x")
 
-_COMMIT_SECONDS = 1.0
+_COMMIT_SECONDS = 1.0, 30.0
+"""The least and the most between two commits."""
 _MOST_PENDING_BYTES = 16 << 20
 _WORK_PER_COMMIT = 20
 """Work goes on for at least this many times as long as the last commit took."""
@@ -64,12 +67,25 @@ def volume_variable(dtype: str, unit: str | None, meaning: str) -> Variable:
 
 
 class Contribution(NamedTuple):
-    """What the task of one particle hands to the driver."""
+    """What the task of one or more particles hands to the driver."""
 
-    rows: Mapping[str, np.ndarray]
+    rows: Mapping[str, parking.Rows]
     """To be added to the tables, along their first dimension."""
     extents: Mapping[str, int]
     """How far the images that it has written reach along each dimension."""
+
+
+Write = Callable[[], None]
+
+
+def _write_here(writes: Sequence[Write]) -> None:
+    for write in writes:
+        write()
+
+
+def farthest(contributions: Sequence[Contribution]) -> dict[str, int]:
+    names = {name for each in contributions for name in each.extents}
+    return {name: max(each.extents.get(name, 0) for each in contributions) for name in names}
 
 
 class GrowingStore:
@@ -86,7 +102,9 @@ class GrowingStore:
         self._attributes = {**stamp(kind, VERSION), "recipe": recipe}
         self._sizes: dict[str, int] = defaultdict(int)
         self._pending: list[Contribution] = []
-        self._pending_bytes, self._next_commit = 0, 0.0
+        self._pending_particles = self._pending_bytes = 0
+        self._next_commit = 0.0
+        self._write_shards: Callable[[Sequence[Write]], None] = _write_here
         if exists(join(location, METADATA)):
             group = open_group(location, kind)
             check_same_recipe(dict(group.attrs)["recipe"], recipe, location)  # type: ignore[arg-type]
@@ -96,49 +114,67 @@ class GrowingStore:
             _check_empty(self.location, kind)
 
     def __len__(self) -> int:
-        return self._sizes["particle"] + len(self._pending)
+        return self._sizes["particle"] + self._pending_particles
 
-    def create(self) -> None:
-        """Record the recipe, before anything that was made by it is written."""
+    def create(self, write_shards: Callable[[Sequence[Write]], None] = _write_here) -> None:
+        """Record the recipe, before anything that was made by it is written.
+
+        `write_shards` may hand the whole shards of each commit to workers.
+        """
+        self._write_shards = write_shards
+        parking.clear(self.location)
         if not exists(join(self.location, METADATA)):
             self._publish(self._sizes)
 
     def add(self, contribution: Contribution) -> None:
         self._pending.append(contribution)
-        self._pending_bytes += sum(rows.nbytes for rows in contribution.rows.values())
+        self._pending_particles += len(contribution.rows["particle"])
+        self._pending_bytes += sum(getattr(r, "nbytes", 0) for r in contribution.rows.values())
         if time.monotonic() > self._next_commit or self._pending_bytes > _MOST_PENDING_BYTES:
             self.commit()
 
     def commit(self) -> None:
         if not self._pending:
             return
-        started, sizes = time.monotonic(), defaultdict(int, self._sizes)
-        pending, self._pending, self._pending_bytes = self._pending, [], 0
-        for name in pending[0].rows:
-            variable = self._variables[name]
-            rows = np.concatenate([contribution.rows[name] for contribution in pending])
-            start = self._sizes[variable.dimensions[0]]
-            write_rows(self.location, name, variable, start, rows)
-            sizes.update(
-                zip(variable.dimensions, (start + len(rows), *rows.shape[1:]), strict=True)
-            )
-        for contribution in pending:
-            for dimension, extent in contribution.extents.items():
-                sizes[dimension] = max(sizes[dimension], extent)
+        started, pending = time.monotonic(), self._pending
+        self._pending, self._pending_particles, self._pending_bytes = [], 0, 0
+        sizes = defaultdict(int, self._sizes | self._write_tables(pending))
+        for dimension, extent in farthest(pending).items():
+            sizes[dimension] = max(sizes[dimension], extent)
         for name, variable in self._variables.items():  # For readers of single arrays.
             _write_metadata(join(self.location, name), _metadata(variable, sizes))
         self._publish(sizes)
+        parking.discard([rows for each in pending for rows in each.rows.values()])
         self._sizes, now = sizes, time.monotonic()
-        self._next_commit = now + max(_COMMIT_SECONDS, _WORK_PER_COMMIT * (now - started))
+        self._next_commit = now + np.clip(_WORK_PER_COMMIT * (now - started), *_COMMIT_SECONDS)
 
     def finish(self) -> None:
         """Commit, and remove the temporary files of writers that were killed."""
         self.commit()
+        parking.clear(self.location)
         list_groups(self.location)
         if not is_url(self.location):
             for folder in (".", *self._variables):
                 for litter in Path(self.location, folder).glob(".*.partial"):
                     litter.unlink(missing_ok=True)
+
+    def _write_tables(self, contributions: Sequence[Contribution]) -> dict[str, int]:
+        """Return the sizes that they then have."""
+        sizes: dict[str, int] = {}
+        whole: list[Write] = []
+        for name in contributions[0].rows:
+            variable, pieces = self._variables[name], [each.rows[name] for each in contributions]
+            start, length = self._sizes[variable.dimensions[0]], variable.shards[0]
+            for first, rows in parking.by_shard(pieces, start, length).items():
+                write = partial(_write_pieces, self.location, name, variable, first, rows)
+                if sum(map(len, rows)) == length:
+                    whole.append(write)
+                else:
+                    write()
+            shape = (start + sum(map(len, pieces)), *pieces[0].shape[1:])
+            sizes.update(zip(variable.dimensions, shape, strict=True))
+        self._write_shards(whole)
+        return sizes
 
     def _publish(self, sizes: Mapping[str, int]) -> None:
         arrays = {name: _metadata(variable, sizes) for name, variable in self._variables.items()}
@@ -172,6 +208,12 @@ def _consolidated(entries: Mapping[str, Any]) -> dict[str, Any]:
     return {"kind": "inline", "must_understand": False, "metadata": entries}
 
 
+def _write_pieces(
+    location: str, name: str, variable: Variable, start: int, pieces: Sequence[parking.Rows]
+) -> None:
+    write_rows(location, name, variable, start, parking.collect(pieces))
+
+
 @retried
 def write_rows(location: str, name: str, variable: Variable, start: int, rows: np.ndarray) -> None:
     """Write from `start` on along the first dimension, whatever shape has been published."""
@@ -202,6 +244,7 @@ def open_group(location: Location, kind: str) -> zarr.Group:
     return group
 
 
+@retried
 def open_dataset(location: Location) -> xr.Dataset:
     """Lazily and without Dask, which may have no cluster left by the time the values are read."""
     return xr.open_dataset(absolute(location), engine="zarr", cache=False, consolidated=True)

@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -18,17 +18,20 @@ from dcrack.model.particle_model import ParticleModel
 from dcrack.model.phases import CRACK
 from dcrack.model.shell_kernels import DEGREE
 from dcrack.model.slices import SLICES, slice_shares
+from dcrack.store.disk import retried
 from dcrack.store.files import Location, absolute, exists, is_url, join
 from dcrack.store.growing import (
     METADATA,
     Contribution,
     GrowingStore,
     Variable,
+    farthest,
     open_group,
     volume_variable,
     write_image,
 )
 from dcrack.store.model import model_to_dict
+from dcrack.store.parking import collect, park
 from dcrack.units import Length, parse_length
 
 KIND = "library"
@@ -165,9 +168,18 @@ class LibraryWriter(GrowingStore):
     def add(self, contribution: Contribution) -> None:
         rows = {name: each for name, each in contribution.rows.items() if name in self._variables}
         for item, end in self._ends.items():
-            rows[f"{item}_start"] = np.array([end])
-            self._ends[item] += int(rows[f"{item}_count"][0])
+            counts = np.asarray(rows[f"{item}_count"])
+            rows[f"{item}_start"] = end + counts.cumsum() - counts
+            self._ends[item] += int(counts.sum())
         super().add(contribution._replace(rows=rows))
+
+
+def write_particles(location: str, recipe: Recipe, indices: Sequence[int]) -> Contribution:
+    """Only a few numbers for each particle go to the driver, as their geometry is parked."""
+    made, variables = [write_particle(location, recipe, at) for at in indices], recipe.variables()
+    tables = {name: collect([each.rows[name] for each in made]) for name in made[0].rows}
+    runs = {name: rows for name, rows in tables.items() if variables[name].dimensions[0] in _ITEMS}
+    return Contribution({**tables, **park(location, runs)}, farthest(made))
 
 
 def write_particle(location: str, recipe: Recipe, index: int) -> Contribution:
@@ -226,6 +238,7 @@ class Library:
     def __len__(self) -> int:
         return self._array("particle").shape[0]
 
+    @retried
     def read(self, name: str, selection: Any = slice(None)) -> np.ndarray:
         with self._explaining_damage(name):
             return np.asarray(self._array(name)[selection])

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import zarr
 
+from dcrack.store.disk import retried
 from dcrack.store.files import absolute, check_stamp, exists, join, stamp
 
 KIND, VERSION = "pool", 2
 _CHUNK_ROWS = 1 << 20
 
 
+@retried
 def create_pool(location: str) -> None:
     if exists(join(location, "zarr.json")):
         check_stamp(dict(zarr.open_group(location, mode="r").attrs), KIND, VERSION, location)
@@ -19,6 +21,7 @@ def create_pool(location: str) -> None:
         zarr.open_group(absolute(location), mode="a", attributes=stamp(KIND, VERSION))
 
 
+@retried
 def write_entry(
     location: str, name: str, arrays: Mapping[str, np.ndarray], facts: Mapping[str, Any]
 ) -> None:
@@ -34,10 +37,12 @@ def has_entry(location: str, name: str) -> bool:
     return exists(join(location, name, "zarr.json"))
 
 
+@retried
 def read_facts(location: str, name: str) -> dict[str, Any]:
     return dict(zarr.open_group(join(location, name), mode="r").attrs)
 
 
+@retried
 def read_entry(location: str, name: str) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     facts = read_facts(location, name)
     arrays = {

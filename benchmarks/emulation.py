@@ -18,6 +18,7 @@ from functools import wraps
 from typing import Any, NamedTuple
 
 import dask.config
+import numpy as np
 from distributed import Worker, get_worker
 
 from dcrack.calibration import alternatives, outline_fit, pool, quantities, simulator, target
@@ -25,6 +26,7 @@ from dcrack.cluster import memory
 from dcrack.cluster.connect import connect
 from dcrack.cluster.scheduler import own_scheduler
 from dcrack.cluster.tuning import dask_setup, worker_environment
+from dcrack.store import library
 
 WORKER_MEMORY = 4e9
 
@@ -161,6 +163,18 @@ def start_replaying(recording):
     for owner, attribute, key in CALIBRATION:
         setattr(owner, attribute, replayed(_name(owner, attribute), key))
     pool.cached = simulator.cached = lambda owner, key, _: time.sleep(load([_load_key(key)]))
+
+
+def repeat_particles(made):
+    """On workers: a library's particles are those `made`, each with its seconds, over and over."""
+
+    def write_particle(location, recipe, index):
+        contribution, seconds = made[index % len(made)]
+        if seconds:
+            time.sleep(seconds)
+        return contribution._replace(rows=contribution.rows | {"particle": np.array([index])})
+
+    library.write_particle = write_particle
 
 
 @contextmanager

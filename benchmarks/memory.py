@@ -18,11 +18,14 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.scaling import small_plan
-from benchmarks.study import Scenario
+from benchmarks.study import Scenario, draw_sections
 from benchmarks.workload import CRACKS, MODEL
 from dcrack.calibration.evaluator import Evaluator
+from dcrack.calibration.fit import MAX_EVALUATIONS
 from dcrack.calibration.journal import Journal
+from dcrack.calibration.options import Options
+from dcrack.calibration.plan import Plan
+from dcrack.calibration.run import fill_pool
 from dcrack.calibration.simulator import Request
 from dcrack.cluster.connect import connect
 from dcrack.cluster.monitor import Monitor
@@ -60,6 +63,21 @@ def start_cluster(stack, scratch):
     options = address, "--nthreads", "1", "--no-nanny", "--no-dashboard"
     worker = stack.enter_context(dask_program("worker", *options, environment=worker_environment()))
     return address, {"driver": psutil.Process(), "scheduler": scheduler, "worker": worker}
+
+
+def small_plan(client, scratch, scenario, **options):
+    draw_sections(client, scenario, 0, scratch / "sections.zarr")
+    sizes = scenario.model.sizes
+    chosen = Options(
+        grain_size=scenario.model.grains.grain_size,
+        lognormal=(sizes.median, sizes.log_sigma),
+        without_parts="all",
+        max_evaluations=MAX_EVALUATIONS,
+        seed=0,
+        method="default",
+        **options,
+    )
+    return fill_pool(client, Plan.of(scratch / "sections.zarr", chosen), scratch)
 
 
 def main():

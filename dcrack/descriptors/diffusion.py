@@ -13,8 +13,8 @@ from dcrack.descriptors.multigrid import Body
 from dcrack.descriptors.openness import wetted
 from dcrack.model.phases import BACKGROUND, CRACK, SOLID
 
-BYTES_PER_VOXEL = 36
-"""A generous estimate of the peak memory."""
+BYTES_PER_VOXEL = 38
+"""The peak memory for a box that is full of solid and cracks. A particle takes 27."""
 
 
 def describe_diffusion(phases: np.ndarray, voxel_size: float) -> dict[str, float]:

@@ -16,7 +16,7 @@ from dcrack.cluster.monitor import Monitor
 from dcrack.descriptors.crack_size import estimate_crack_size
 from dcrack.descriptors.diffusion import BYTES_PER_VOXEL, describe_diffusion
 from dcrack.descriptors.transport import bytes_per_voxel, describe_volume
-from dcrack.errors import DcrackError, check_at_least, import_extra
+from dcrack.errors import DcrackError, check_at_least, import_extra, warn
 from dcrack.images.listing import is_image_file
 from dcrack.images.phase_values import Phases
 from dcrack.method import method_named
@@ -129,8 +129,15 @@ def is_volume(source: Location) -> bool:
     return path.is_file()
 
 
-def _bytes_per_voxel(grid_paths: bool, maps: bool, diffusion: bool) -> int:
-    return max(bytes_per_voxel(grid_paths, maps), BYTES_PER_VOXEL * diffusion)
+def _has_room_for_diffusion(voxels: float, other_cost: int, memory: float) -> bool:
+    """False only where leaving it out lets the other descriptors be computed."""
+    if not voxels * other_cost <= memory < voxels * BYTES_PER_VOXEL:
+        return True
+    warn(
+        f"The diffusion times are left out: they need {voxels * BYTES_PER_VOXEL / 1e9:,.1f} GB of "
+        f"memory, and there are {memory / 1e9:,.1f} GB. Repeat this with more, or larger voxels."
+    )
+    return False
 
 
 def _complete(
@@ -142,8 +149,13 @@ def _complete(
     voxels: np.ndarray,
 ) -> None:
     """Solve the diffusion of the `unsolved` rows of the table, and add the `missing` particles."""
-    budget, cost = cluster_budget(client), _bytes_per_voxel(job.grid_paths, job.maps, job.diffusion)
-    check_fits(voxels[[*missing, *unsolved]].max(), cost, job.voxel_size, budget.alone)
+    budget, cost = cluster_budget(client), bytes_per_voxel(job.grid_paths, job.maps)
+    most = voxels[[*missing, *unsolved]].max()
+    if job.diffusion and _has_room_for_diffusion(most, cost, budget.alone):
+        cost = max(cost, BYTES_PER_VOXEL)
+    else:
+        job, unsolved = job._replace(diffusion=False), []
+    check_fits(most, cost, job.voxel_size, budget.alone)
     writer.create()
     for location in {job.library, job.out}:
         check_store(client, location)
@@ -189,9 +201,10 @@ def _analyze_volume(
         return values | times | estimate_crack_size(phases, size), fields
 
     size, grid_paths = volume.voxel_size, method_named(method).grid_paths
-    cost = _bytes_per_voxel(grid_paths, maps, diffusion)
-    remedy = "Crop it, or resample it to voxels of"
-    check_fits(math.prod(volume.shape), cost, size, available_memory(), remedy)
+    voxels, memory = math.prod(volume.shape), available_memory()
+    cost, remedy = bytes_per_voxel(grid_paths, maps), "Crop it, or resample it to voxels of"
+    diffusion = diffusion and _has_room_for_diffusion(voxels, cost, memory)
+    check_fits(voxels, max(cost, BYTES_PER_VOXEL * diffusion), size, memory, remedy)
     phases = volume.read()
     recipe: dict[str, Any] = {"method": method, "voxel_size": size}
     if out is None:

@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -178,6 +179,13 @@ def test_a_volume_beyond_the_memory_is_refused_by_its_header(tmp_path):
     tifffile.memmap(tmp_path / "sparse.tif", shape=(1500,) * 3, dtype=np.uint8, bigtiff=True)
     with pytest.raises(DcrackError, match=r"resample it to voxels of \d+nm"):
         dcrack.analyze(tmp_path / "sparse.tif", **SEGMENTED)
+
+
+def test_a_volume_with_room_for_all_but_diffusion_gets_the_rest(tiff, monkeypatch):
+    monkeypatch.setattr(sys.modules["dcrack.steps.analyze"], "available_memory", lambda: 25 * 45**3)
+    with pytest.warns(DcrackWarning, match="diffusion times are left out"):
+        results = dcrack.analyze(tiff, **SEGMENTED)
+    assert "tau_liquid" in results and "diffusion_time" not in results
 
 
 @pytest.mark.slow

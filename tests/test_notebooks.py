@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
@@ -23,6 +24,9 @@ def test_it_runs_in_an_empty_folder(path, tmp_path):
     assert any("image/png" in output.get("data", {}) for output in outputs)
     if path.stem == "1-quick-start":
         check_the_demo(tmp_path / "demo-run")
+    if path.stem == "5-rate-curve":
+        pristine, opened, flooded = pd.read_csv(tmp_path / "rate-curve.csv", index_col=0).iloc[-1]
+        assert 1.05 * pristine < opened <= flooded
 
 
 def check_the_demo(run):

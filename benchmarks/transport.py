@@ -1,4 +1,4 @@
-"""All 3D descriptors of one particle, against the paper's three dijkstra3d fields.
+"""The 3D descriptors of one particle but diffusion, against the paper's three dijkstra3d fields.
 
 python -m benchmarks.transport [--diameter 10]
 """
@@ -43,7 +43,7 @@ def main():
     values, _ = describe_volume(phases, VOXEL_SIZE)
     seconds, peak = time.process_time() - started, peak_bytes()
     print(f"{arguments.diameter:g} µm: {phases.shape} voxels")
-    print(f"all descriptors: {seconds:.1f} s of CPU, process peak {peak / 1e9:.2f} GB", end=" ")
+    print(f"descriptors: {seconds:.1f} s of CPU, process peak {peak / 1e9:.2f} GB", end=" ")
     print(f"({(peak - before) / phases.size:.0f} bytes a voxel)")
 
     solid, background = phases == SOLID, phases == BACKGROUND

@@ -11,7 +11,10 @@ from dcrack.cli.output import show
 Library = Annotated[str, Argument(help="A library written by `dcrack generate`.")]
 Format = Annotated[
     str,
-    Option(help="tiff (ImageJ), taufactor, vti (ParaView, DAMASK), tess (Neper), stl or pybamm."),
+    Option(
+        help="tiff (ImageJ), taufactor, vti (ParaView, DAMASK), tess (Neper), stl, "
+        "msh or xdmf (tetrahedral meshes), or pybamm."
+    ),
 ]
 Out = Annotated[str, Option(help="Folder for the files.")]
 Particles = Annotated[str | None, Option(help="Which particles, such as 0-4,9; all by default.")]
@@ -19,6 +22,16 @@ VoxelSize = Annotated[str | None, Option(help="Draw at this size, and not at the
 Region = Annotated[
     str | None,
     Option(help="For taufactor: the largest cube within the particle (default), or its whole box."),
+]
+Cracks = Annotated[
+    str | None, Option(help="For msh and xdmf: open gaps (default), or faces of no thickness.")
+]
+CellSize = Annotated[
+    str | None,
+    Option(help="For msh, xdmf and stl: the usual edge; a quarter of the grain size by default."),
+]
+StlSurface = Annotated[
+    str | None, Option(help="For stl: smooth (default), or the steps of the voxels.")
 ]
 
 
@@ -29,12 +42,15 @@ def command(
     particles: Particles = None,
     voxel_size: VoxelSize = None,
     region: Region = None,
+    cracks: Cracks = None,
+    cell_size: CellSize = None,
+    stl_surface: StlSurface = None,
     workers: options.Workers = None,
     cluster: options.Cluster = None,
     as_json: options.Json = False,
     settings: options.Settings = None,
 ) -> None:
-    """Write particles for ImageJ, TauFactor, ParaView, DAMASK, Neper, meshers or PyBaMM."""
+    """Write particles for ImageJ, TauFactor, ParaView, DAMASK, Neper, FEM codes or PyBaMM."""
     from dcrack.steps.export import export
 
     result = export(
@@ -44,6 +60,9 @@ def command(
         particles=particles,
         voxel_size=voxel_size,
         region=region,
+        cracks=cracks,
+        cell_size=cell_size,
+        stl_surface=stl_surface,
         workers=workers,
         cluster=cluster,
     )

@@ -7,12 +7,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import fsspec
+import numpy as np
 from distributed import Client
 
 from dcrack.cluster.connect import Cluster, check_store, connect
 from dcrack.cluster.memory import cluster_budget, run_within
 from dcrack.cluster.monitor import Monitor
-from dcrack.errors import DcrackError, check_choice, warn
+from dcrack.errors import DcrackError, check_choice, import_extra, warn
 from dcrack.limits import MOST_PARTICLES
 from dcrack.steps.analyze import analyze
 from dcrack.steps.memory import check_fits, check_resolved
@@ -58,6 +59,9 @@ def export(
     particles: Numbers | None = None,
     voxel_size: Length | None = None,
     region: str | None = None,
+    cracks: str | None = None,
+    cell_size: Length | None = None,
+    stl_surface: str | None = None,
     workers: int | None = None,
     cluster: Cluster = None,
 ) -> Export:
@@ -67,17 +71,27 @@ def export(
 
     Args:
         library: A library, which may be geometry-only.
-        format: "tiff" (ImageJ), "taufactor", "vti" (ParaView, DAMASK), "tess" (Neper) or "stl"
-            give files for each particle. "pybamm" gives parameter files for all of them together.
+        format: "tiff" (ImageJ), "taufactor", "vti" (ParaView, DAMASK), "tess" (Neper), "stl",
+            and the tetrahedral meshes "msh" (Gmsh) and "xdmf" give files for each particle.
+            "pybamm" gives parameter files for all of them together.
         out: A folder. It can take several formats of one library.
         particles: Indices, or text such as "0-4,9"; all by default.
         voxel_size: Another size to draw the particles at than the library's own.
         region: For "taufactor": the largest "cube" within the particle, by default, or its "box".
+        cracks: For "msh" and "xdmf": open "gaps", by default, or "faces" of no thickness.
+        cell_size: For "msh", "xdmf" and "stl": the usual length of an edge. By default a quarter
+            of the grain size, and at most 1/32 of the particle's diameter.
+        stl_surface: For "stl": "smooth", by default, or the steps of the "voxels".
         workers: The number of workers; one for each core by default.
         cluster: A cluster file, a scheduler address or a Dask client; a local cluster by default.
     """
     check_choice("format", format, FORMATS)
-    chosen, given = FORMATS[format], _parse_options(format, region=region)
+    chosen = FORMATS[format]
+    given = _parse_options(
+        format, region=region, cracks=cracks, cell_size=cell_size, stl_surface=stl_surface
+    )
+    if isinstance(chosen, ParticleFormat) and chosen.extra:
+        import_extra(*chosen.extra)
     source = Library(library)
     indices, size = _choose(source, particles), source.voxel_size(voxel_size)
     check_resolved(source.read("diameter")[indices].min(), size)
@@ -182,10 +196,14 @@ def _write_all(
     recipe: Mapping[str, Any],
 ) -> None:
     budget, voxels = cluster_budget(client), library.voxel_counts(job.voxel_size)[indices]
-    if format.bytes_per_voxel:
-        check_fits(voxels.max(), format.bytes_per_voxel, job.voxel_size, budget.alone)
-    grains = library.read("seed_count")[indices]
-    needs = voxels * format.bytes_per_voxel + grains * format.bytes_per_grain
+    needs = format.mesh_memory(library, indices, **job.options) if format.mesh_memory else None
+    if needs is not None:
+        _check_mesh_fits(needs, indices, budget.alone)
+    else:
+        if format.bytes_per_voxel:
+            check_fits(voxels.max(), format.bytes_per_voxel, job.voxel_size, budget.alone)
+        grains = library.read("seed_count")[indices]
+        needs = voxels * format.bytes_per_voxel + grains * format.bytes_per_grain
     write_json(join(job.out, RECIPE_NAME), "export", RECIPE_VERSION, recipe)
     for location in (job.library, job.out):
         check_store(client, location)
@@ -193,6 +211,15 @@ def _write_all(
     with Monitor(client, "Exporting particles", len(indices)) as monitor:
         for _ in run_within(client, budget, task, indices, needs):
             monitor.advance()
+
+
+def _check_mesh_fits(needs: np.ndarray, indices: list[int], memory: float) -> None:
+    if needs.max() > memory:
+        raise DcrackError(
+            f"Meshing particle {indices[needs.argmax()]} needs about {needs.max() / 1e9:,.1f} GB "
+            f"of memory, and there is room for {memory / 1e9:,.1f} GB. Give a larger --cell-size, "
+            "choose smaller --particles, or for an STL give --stl-surface voxels."
+        )
 
 
 def export_particle(format: ParticleFormat, job: _Job, index: int) -> None:

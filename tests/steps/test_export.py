@@ -133,11 +133,14 @@ def test_the_command_lists_its_files(export, cli, library, tmp_path):
 
 
 @pytest.mark.slow
-def test_pyvista_finds_the_mesh_watertight_and_in_place(export, particle):
+@pytest.mark.parametrize(
+    ("options", "slack"), [({"stl_surface": "voxels"}, VOXEL / 10), ({"cell_size": 0.17}, VOXEL)]
+)
+def test_pyvista_finds_the_mesh_watertight_and_in_place(export, particle, options, slack):
     import pyvista
 
-    mesh, solid = pyvista.read(*export("stl")), particle["phases"].values == 1
+    mesh, solid = pyvista.read(*export("stl", **options)), particle["phases"].values == 1
     assert mesh.is_manifold and mesh.n_open_edges == 0
     assert mesh.volume == pytest.approx(solid.sum() * VOXEL**3, rel=0.02)
     highest = (np.argwhere(solid).max(axis=0)[::-1] + 1) * VOXEL
-    assert mesh.bounds[1::2] == pytest.approx(highest, abs=VOXEL / 10)
+    assert mesh.bounds[1::2] == pytest.approx(highest, abs=slack)

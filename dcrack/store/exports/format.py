@@ -54,6 +54,11 @@ class ParticleFormat:
     bytes_per_voxel: int = 24
     """Its peak memory. 0 for a format that works from the geometry alone."""
     bytes_per_grain: int = 0
+    mesh_memory: Callable[..., np.ndarray | None] | None = None
+    """From the library, some indices and the options by name: the bytes for meshing each, which
+    then count in place of the above, or None if these options call for no mesh."""
+    extra: tuple[str, str] | None = None
+    """A module that it needs, and the extra that brings that."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,18 @@
-"""The surface of the solid as a binary STL mesh."""
+"""The surface of the solid as a binary STL mesh: smooth, or along the voxels."""
 
 import struct
 
 import numpy as np
 from skimage.measure import marching_cubes
 
+from dcrack.errors import DcrackError, check_choice
+from dcrack.meshing.mesh import smooth_surface
 from dcrack.model.phases import SOLID
-from dcrack.store.exports.format import ParticleFormat, Source
+from dcrack.store.exports import meshes
+from dcrack.store.exports.format import Option, ParticleFormat, Source
+from dcrack.store.library import Library
+
+SURFACES = ("smooth", "voxels")
 
 _LEVEL = 0.51
 """At exactly 1/2, voxels that share only an edge would pinch the surface into a line."""
@@ -17,15 +23,49 @@ _TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attrib
 def solid_surface(phases: np.ndarray, voxel_size: float) -> bytes:
     """Watertight, given background on all six sides. The box starts at the origin."""
     vertices, faces, _, _ = marching_cubes(phases == SOLID, _LEVEL)
-    triangles = np.zeros(len(faces), _TRIANGLE)
-    triangles["corners"] = corners = ((vertices[:, ::-1] + 0.5) * voxel_size)[faces]
+    return _encoded(((vertices[:, ::-1] + 0.5) * voxel_size)[faces])
+
+
+def _encoded(corners: np.ndarray) -> bytes:
+    triangles = np.zeros(len(corners), _TRIANGLE)
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    triangles["corners"] = corners
     triangles["normal"] = normals / np.linalg.norm(normals, axis=1, keepdims=True)
-    return _HEADER + struct.pack("<I", len(faces)) + triangles.tobytes()
+    return _HEADER + struct.pack("<I", len(corners)) + triangles.tobytes()
 
 
-def _write(source: Source) -> list[bytes]:
-    return [solid_surface(source.phases, source.voxel_size)]
+def _write(source: Source, stl_surface: str, cell_size: float | None) -> list[bytes]:
+    if stl_surface == "voxels":
+        return [solid_surface(source.phases, source.voxel_size)]
+    particle = source.particle
+    size = meshes.cell_size_of(source.library, particle.diameter, cell_size)
+    points, faces = smooth_surface(particle, size)
+    # Either form lies where the voxels do.
+    origin = particle.grid(source.voxel_size).first[::-1] * source.voxel_size
+    return [_encoded((points - origin)[faces])]
 
 
-FORMAT = ParticleFormat((".stl",), _write)
+def _memory(
+    library: Library, indices: list[int], stl_surface: str, cell_size: float | None
+) -> np.ndarray | None:
+    if stl_surface == "smooth":
+        return meshes.memory(library, indices, cell_size)
+    if cell_size:
+        raise DcrackError("--cell-size is for a smooth STL. For one of voxels, give --voxel-size.")
+    return None
+
+
+def _surface(given: str) -> str:
+    check_choice("--stl-surface", given, SURFACES)
+    return given
+
+
+FORMAT = ParticleFormat(
+    (".stl",),
+    _write,
+    {
+        "stl_surface": Option("smooth", _surface, unrecorded="voxels"),
+        "cell_size": meshes.OPTIONS["cell_size"],
+    },
+    mesh_memory=_memory,
+)

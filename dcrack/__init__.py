@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from dcrack.steps.report import report
     from dcrack.steps.run import run
     from dcrack.steps.status import status
+    from dcrack.steps.train import train
     from dcrack.steps.validate import validate
     from dcrack.store.model import load_model
 
@@ -41,6 +42,7 @@ __all__ = [
     "report",
     "run",
     "status",
+    "train",
     "validate",
 ]
 _NO_STEPS = {"ParticleModel": "model.particle_model", "load_model": "store.model"}

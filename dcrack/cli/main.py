@@ -21,6 +21,7 @@ TRY_AGAIN = 75  # EX_TEMPFAIL: job scripts run the command again on this exit st
 COMMANDS = (
     "run",
     "demo",
+    "train",
     "prepare",
     "calibrate",
     "validate",
@@ -35,7 +36,8 @@ COMMANDS = (
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for name in COMMANDS:
-    app.command(name)(import_module(f"dcrack.cli.{name}").command)
+    module = import_module(f"dcrack.cli.{name}")
+    app.command(name, cls=getattr(module, "Command", None))(module.command)
 
 
 def _print_version(asked: bool) -> None:

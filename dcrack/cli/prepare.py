@@ -75,6 +75,14 @@ Strokes = Annotated[
         rich_help_panel=_IMAGES,
     ),
 ]
+Network = Annotated[
+    str | None,
+    Option(
+        metavar="FOLDER",
+        help="Segment grey images with the U-net that dcrack train wrote.",
+        rich_help_panel=_IMAGES,
+    ),
+]
 
 
 def command(
@@ -88,6 +96,7 @@ def command(
     labels: Labels = None,
     train: Train = None,
     strokes: Strokes = None,
+    network: Network = None,
     seed: Seed = 0,
     method: Method = "default",
     workers: Workers = None,
@@ -110,6 +119,7 @@ def command(
         labels=labels,
         train=train,
         strokes=strokes,
+        network=network,
         seed=seed,
         method=method,
         workers=workers,

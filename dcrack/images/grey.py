@@ -62,6 +62,17 @@ class Solid(NamedTuple):
 
 def clean(grey: np.ndarray, coloured: np.ndarray | None = None) -> Micrograph:
     """`coloured` is the mask of what was drawn in colour."""
+    image, removal = without_marks(grey, coloured)
+    if removal.outside.all():
+        return Micrograph(np.zeros_like(image), removal)
+    image, is_curtained = remove_curtaining(image, removal.outside)
+    if is_curtained:
+        removal.add_curtaining()
+    return Micrograph(even_out(image, removal.outside), removal, is_curtained)
+
+
+def without_marks(grey: np.ndarray, coloured: np.ndarray | None) -> tuple[np.ndarray, Removal]:
+    """The image with its annotations painted over, and the parts of it that show no specimen."""
     rows = rows_above_data_bar(grey)
     image = grey[:rows]
     removal = Removal(find_padding(image))
@@ -78,12 +89,7 @@ def clean(grey: np.ndarray, coloured: np.ndarray | None = None) -> Micrograph:
     image, annotations = remove_from_grey(image, None if coloured is None else coloured[:rows])
     removal.add_annotations(annotations)
     removal.add_caps(find_caps(image))
-    if removal.outside.all():
-        return Micrograph(np.zeros_like(image), removal)
-    image, is_curtained = remove_curtaining(image, removal.outside)
-    if is_curtained:
-        removal.add_curtaining()
-    return Micrograph(even_out(image, removal.outside), removal, is_curtained)
+    return image, removal
 
 
 def find_solid(micrograph: Micrograph) -> Solid:

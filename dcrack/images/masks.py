@@ -14,7 +14,7 @@ from dcrack.images.listing import Frame
 from dcrack.images.morphology import close, depth, fill_holes
 from dcrack.images.particles import Segmentation
 from dcrack.images.phase_values import GREY, PhaseValues, select
-from dcrack.images.segmenting import segment
+from dcrack.images.segmenting import Seen, segment
 from dcrack.images.sketches import Role, Sketch, mask_values, numbers_in
 
 _SLACK = 3
@@ -69,13 +69,16 @@ class MaskedImage:
 
 
 def segment_with_masks(
-    image: MaskedImage, classifier: Classifier | None = None
-) -> tuple[Segmentation, np.ndarray, str]:
-    """Like `segment`, with the particles and the cracks taken from masks where there are any."""
+    image: MaskedImage, classifier: Classifier | None = None, ready: Seen | None = None
+) -> Seen:
+    """Like `segment`, with the particles and the cracks taken from masks where there are any.
+
+    `ready` is what a network has made of the image's source.
+    """
     source, grey, mask = image.source, image.find(Role.GREY), image.particle_mask
     seen, picture, words = None, None, []
     if source and image.reading:
-        seen, picture, how = segment(source.frame, image.reading, classifier)
+        seen, picture, how = ready or segment(source.frame, image.reading, classifier)
         if len(image.layers) == 1:
             return seen, picture, how
         words.append(how if source is image.layers[0] else f"{source.frame.name}: {how}")

@@ -101,6 +101,16 @@ def enlarge(small: np.ndarray, stride: int, shape: tuple[int, ...]) -> np.ndarra
     return small.astype(np.float32).repeat(stride, 0).repeat(stride, 1)[: shape[0], : shape[1]]
 
 
+def block_sums(image: np.ndarray, side: int) -> np.ndarray:
+    """
+    >>> block_sums(np.ones((3, 4), bool), 2)
+    array([[4, 4],
+           [2, 2]])
+    """
+    bands = [image[top : top + side].sum(axis=0) for top in range(0, len(image), side)]
+    return np.add.reduceat(bands, np.arange(0, image.shape[1], side), axis=1)
+
+
 def crop(image: np.ndarray) -> np.ndarray:
     """Cut off the rows and columns of zeros all round."""
     rows, columns = np.flatnonzero(image.any(axis=1)), np.flatnonzero(image.any(axis=0))

@@ -90,6 +90,18 @@ def frames_to_size(frames: Sequence[Frame]) -> list[Frame]:
     ]
 
 
+def in_order_of(images: Sequence[Frame], labels: Sequence[Frame]) -> list[Frame]:
+    """The labels in the order of the images that they are named after, or else as they are."""
+    by_subject = {
+        tuple(word for word in _parse_name(frame).subject if word != "strokes"): frame
+        for frame in labels
+    }
+    subjects = [_parse_name(frame).subject for frame in images]
+    if sorted(subjects) == sorted(by_subject):
+        return [by_subject[subject] for subject in subjects]
+    return list(labels)
+
+
 def _parse_name(frame: Frame) -> _Name:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", frame.name)
     text = re.sub(r"\.(ome|tiff?|png|bmp|jpe?g|np[yz]|h(df)?5|dm[34]|mrc)\b", " ", text.lower())

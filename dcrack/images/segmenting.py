@@ -16,11 +16,11 @@ from dcrack.images.particles import Segmentation
 from dcrack.images.phase_values import GREY, PhaseValues, select
 from dcrack.images.removal import Removal
 
+Seen = tuple[Segmentation, np.ndarray, str]
+"""The segmentation of an image, a picture to draw it on, and how it was read, in words."""
 
-def segment(
-    frame: Frame, reading: Reading, classifier: Classifier | None = None
-) -> tuple[Segmentation, np.ndarray, str]:
-    """The segmentation of an image, a picture to draw it on, and how it was read, in words."""
+
+def segment(frame: Frame, reading: Reading, classifier: Classifier | None = None) -> Seen:
     image, what = frame_values(frame, None if reading.is_inferred else reading.phases)
     if reading.kind == GREY:
         return _segment_grey(image, classifier, frame.name)
@@ -37,7 +37,7 @@ def segment(
         found = Segmentation(*_masks(image, phases))
         words = f"{what} {phases}{', worked out from the shapes' * reading.is_inferred}"
         words += "; gaps in a particle are cracks" * (not phases.crack)
-    segmentation = _without(removal, found, frame.name)
+    segmentation = without(removal, found, frame.name)
     return segmentation, segmentation.solid, "; ".join([words, *removal.steps])
 
 
@@ -56,7 +56,7 @@ def _clean_labels(
     return painted, removal
 
 
-def _without(removal: Removal, found: Segmentation, name: str) -> Segmentation:
+def without(removal: Removal, found: Segmentation, name: str) -> Segmentation:
     warnings = tuple(f"{name} {warning}" for warning in removal.warnings)
     if not removal.outside.any():
         return replace(found, warnings=warnings)
@@ -91,9 +91,7 @@ def _clean_grey(values: np.ndarray) -> grey.Micrograph:
     return grey.clean(brightness(values), coloured_marks(values))
 
 
-def _segment_grey(
-    image: np.ndarray, classifier: Classifier | None, name: str
-) -> tuple[Segmentation, np.ndarray, str]:
+def _segment_grey(image: np.ndarray, classifier: Classifier | None, name: str) -> Seen:
     micrograph = _clean_grey(image)
     removal = micrograph.removal
     if classifier:
@@ -102,4 +100,4 @@ def _segment_grey(
         solid, how, doubts = grey.find_solid(micrograph)
         removal.warnings += doubts
     words = ", ".join(["grey image", *removal.steps, how])
-    return _without(removal, Segmentation(solid), name), micrograph.image, words
+    return without(removal, Segmentation(solid), name), micrograph.image, words

@@ -18,7 +18,7 @@ from dcrack.model.phases import BACKGROUND, CRACK, SOLID
 
 WIDEST_CRACK = 0.8
 """In µm. A wider opening in a particle's surface is a bay of its outline."""
-_USUAL_CRACK = 0.4
+USUAL_CRACK = 0.4
 """Without a crack class, narrower gaps stand in for it."""
 _SMALLEST_TRACED, _SMALLEST_TRACED_IN_PIXELS = 0.75, 7
 """The radius of the smallest outline that is traced, in µm."""
@@ -54,7 +54,7 @@ def separate(
     smallest: float,
 ) -> Parts:
     """`smallest` is the diameter in µm of the smallest particle that matters."""
-    gaps = cracks if cracks is not None else close(solid, max(_USUAL_CRACK / 2 / pixel_size, 1.5))
+    gaps = cracks if cracks is not None else close(solid, max(USUAL_CRACK / 2 / pixel_size, 1.5))
     evidence = np.where(solid, np.uint8(SOLID), gaps * np.uint8(CRACK))
     if outside is not None:
         evidence[outside] = UNSEEN
@@ -73,7 +73,7 @@ def separate(
     if (in_clusters & loose[::stride, ::stride]).sum() > _MOST_RUBBLE * coarse.sum():
         evidence[loose] = LOOSE
     traced = _traced(evidence, solid, radius, pixel_size)
-    return _with_shattered(traced, lobes, stride, max(_USUAL_CRACK / pixel_size / stride, 1.5))
+    return _with_shattered(traced, lobes, stride, max(USUAL_CRACK / pixel_size / stride, 1.5))
 
 
 def with_rubble(particles: Parts, solid: np.ndarray, pixel_size: float) -> Parts:

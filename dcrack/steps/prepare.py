@@ -24,12 +24,16 @@ from dcrack.images.phase_values import GREY, Phases, PhaseValues, parse_phases
 from dcrack.images.pixel_sizes import PixelSize, pixel_sizes
 from dcrack.limits import DIAMETERS, parse_size
 from dcrack.method import method_named
+from dcrack.networks.extra import load_extra
+from dcrack.networks.network import Network
 from dcrack.steps import prepare_tasks as tasks
 from dcrack.steps.prepare_cautions import check_image_sizes
+from dcrack.steps.prepare_network import check_zooms, doubts_about, for_network, segment_tiles
 from dcrack.steps.prepare_results import write_results
 from dcrack.store import findings
 from dcrack.store.files import Location, absolute
 from dcrack.store.lock import hold_lock
+from dcrack.store.network import fingerprint, read_network
 from dcrack.store.sections import is_finished, open_sections
 from dcrack.text import Numbers, name_some, parse_numbers
 from dcrack.units import Length, format_length
@@ -51,6 +55,7 @@ def prepare(
     labels: File | Sequence[File] | None = None,
     train: File | None = None,
     strokes: File | None = None,
+    network: Location | None = None,
     seed: int = 0,
     method: str = "default",
     workers: int | None = None,
@@ -79,6 +84,8 @@ def prepare(
         labels: Corrected copies of the files in `particles/`, or a folder of them.
         train: A grey image on which to train a pixel classifier for all `images`.
         strokes: Labels drawn on `train`, whose values `phases` names. Others are unlabelled.
+        network: The folder that `train` wrote. Its U-net segments the grey images, which are
+            resampled to its pixel size. This needs the extra `networks`.
         seed: Accepted like in every step. The sections do not depend on it.
         method: Likewise: both methods prepare images in the same way.
         workers: The number of workers; one for each core by default.
@@ -90,19 +97,23 @@ def prepare(
     method_named(method)
     given = None if phases is None else parse_phases(phases)
     excluded = parse_numbers(() if exclude is None else exclude, "--exclude")
+    trained = _network(network, train or strokes, given)
     training = _training(train, strokes, given)
     corrections = _corrections(labels, out)
     drawn = [*(training.frames[1:] if training else ()), *corrections.frames]
-    listing = list_images(_as_list(images), leave_out=[frame.path for frame in drawn])
+    listing = list_images(as_list(images), leave_out=[frame.path for frame in drawn])
     stated = frames_to_size(listing.frames) if pixel_size is None else listing.frames
     frames, sizes, doubts = pixel_sizes(stated, pixel_size)
     check_image_sizes(frames, sizes)
     if training and (max(sizes) > 1.01 * min(sizes) or len({f.stretch for f in frames}) > 1):
         raise DcrackError("A trained classifier suits one pixel size. Give it images of only one.")
+    if trained:
+        check_zooms(trained, frames, sizes)
+    coarsest = max(map(trained.resampled, sizes) if trained else sizes)
     job = tasks.Job(
         absolute(out),
-        max(sizes),
-        max(_MIN_DIAMETER, _MIN_DIAMETER_IN_PIXELS * max(sizes))
+        coarsest,
+        max(_MIN_DIAMETER, _MIN_DIAMETER_IN_PIXELS * max(coarsest, *sizes))
         if min_diameter is None
         else parse_size(min_diameter, "--min-diameter", DIAMETERS),
         min_diameter is not None,
@@ -121,6 +132,7 @@ def prepare(
         "exclude": excluded,
         "labels": corrections.digests or None,
         "training": training and training.digests,
+        "network": None if network is None else fingerprint(network),
         "content of": listing.digests,
         "order of the files": f"{zlib.crc32(repr(names).encode()):08x}",
     }
@@ -130,7 +142,8 @@ def prepare(
             with connect(cluster, workers) as client:
                 check_store(client, job.out)
                 run = partial(_run, client)
-                found, strays = read_together(run, listing.frames, GREY if training else given)
+                kind = GREY if training or trained else given
+                found, strays = read_together(run, listing.frames, kind)
                 found, sizes = _with_pixel_sizes(found, pixel_size)
                 matched = match_corrections(corrections.frames, [each.frame for each in found])
                 findings.begin(out, recipe)
@@ -140,8 +153,14 @@ def prepare(
                     named = given if isinstance(given, PhaseValues) else None
                     with findings.abandoned_on_bad_input(out):
                         run("Training", [partial(tasks.train, job, image, marks, named)])
+                zooms: dict[int, float] = {}
+                if trained:
+                    found, sizes, zooms = for_network(trained, found, sizes)
+                    doubts += doubts_about(trained, found, zooms)
+                    with findings.abandoned_on_bad_input(out):
+                        segment_tiles(run, job.out, trained, found, zooms)
                 examinations = [
-                    partial(tasks.examine, job, at, *each)
+                    partial(tasks.examine, job, at, *each, zooms.get(at))
                     for at, each in enumerate(zip(found, sizes, matched, strict=True))
                     if not findings.has_findings(out, at)
                 ]
@@ -156,17 +175,31 @@ def prepare(
     return dataset
 
 
-def _as_list(files: File | Sequence[File]) -> Sequence[File]:
+def as_list(files: File | Sequence[File]) -> Sequence[File]:
     return [files] if isinstance(files, str | os.PathLike) else files
 
 
 def _corrections(labels: File | Sequence[File] | None, out: Location) -> Listing:
     if not labels:
         return Listing([], {}, [])
-    listing = list_images(_as_list(labels))
+    listing = list_images(as_list(labels))
     if any(frame.path.is_relative_to(absolute(out)) for frame in listing.frames):
         raise DcrackError(f"The corrected labels lie in {out} itself. Choose another --out.")
     return listing
+
+
+def _network(
+    folder: Location | None, train: File | None, given: PhaseValues | str | None
+) -> Network | None:
+    if folder is None:
+        return None
+    if train:
+        raise DcrackError("--network and --train are two ways to segment. Give one of them.")
+    load_extra()
+    network = read_network(folder)
+    if given not in (None, GREY):
+        warn(f"--phases {given} has no effect with --network, which takes grey images.")
+    return network
 
 
 def _training(

@@ -20,6 +20,7 @@ from dcrack.images.review import draw_overlay, make_preview
 from dcrack.images.segmenting import learn
 from dcrack.images.truncation import SIDES
 from dcrack.model.phases import SOLID
+from dcrack.steps.prepare_network import joined_tiles, without_phantoms
 from dcrack.store import findings
 from dcrack.store.files import join, write_whole
 
@@ -46,14 +47,26 @@ def train(job: Job, image: Frame, strokes: Frame, phases: PhaseValues | None) ->
 
 
 def examine(
-    job: Job, index: int, image: MaskedImage, pixel_size: float, correction: Frame | None
+    job: Job,
+    index: int,
+    image: MaskedImage,
+    pixel_size: float,
+    correction: Frame | None,
+    zoom: float | None,
 ) -> None:
-    """Find, cut out and measure the particles of one image."""
-    segmentation, picture, read_as = segment_with_masks(image, findings.read_classifier(job.out))
+    """Find, cut out and measure the particles of one image.
+
+    It has a `zoom` if a network has segmented its tiles.
+    """
+    ready, unsure = joined_tiles(job.out, index, image.frame.name, zoom) if zoom else (None, None)
+    classifier = findings.read_classifier(job.out)
+    segmentation, picture, read_as = segment_with_masks(image, classifier, ready)
     if correction:
         segmentation = corrected(segmentation, correction, pixel_size)
         read_as += f"; particles as in {correction.name}"
     found = list(find_particles(segmentation, pixel_size, job.smallest))
+    if unsure is not None and not correction and not image.particle_mask:
+        found = without_phantoms(found, unsure)
     if segmentation.cracks is not None and any(particle.is_trimmed for particle in found):
         read_as += "; rims and gaps in the crack class left out"
     # Noise can leave thousands of specks, which are counted but get no number.
@@ -84,9 +97,8 @@ def examine(
         "warnings": np.array(segmentation.warnings, str),
     }
     arrays = {"signatures": signatures, "labels": label_image(particles, picture.shape)}
-    findings.write_findings(
-        job.out, index, table, sections, arrays, make_preview(picture, particles)
-    )
+    preview = make_preview(picture, particles, unsure)
+    findings.write_findings(job.out, index, table, sections, arrays, preview)
 
 
 def _place_and_size(particle: Particle, pixel_size: float) -> dict[str, float]:

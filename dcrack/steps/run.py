@@ -23,6 +23,7 @@ from dcrack.limits import (
     parse_size,
 )
 from dcrack.method import method_named
+from dcrack.networks.extra import load_extra
 from dcrack.steps.analyze import analyze
 from dcrack.steps.calibrate import Calibration, calibrate
 from dcrack.steps.generate import generate
@@ -33,6 +34,7 @@ from dcrack.steps.validate import validate
 from dcrack.store.files import Location, join
 from dcrack.store.library import BYTES_PER_VOXEL
 from dcrack.store.lock import hold_lock
+from dcrack.store.network import read_network
 from dcrack.text import parse_numbers
 from dcrack.units import Length
 from dcrack.validation.result import FEWEST_PARTICLES, PARTICLES, Validation
@@ -98,6 +100,9 @@ def run(
     _check_library(diameter, voxel_size)
     if preparing["exclude"] is not None:
         preparing["exclude"] = parse_numbers(preparing["exclude"], "--exclude")
+    if preparing["network"] is not None:
+        load_extra()
+        read_network(preparing["network"])
     if method_named(method).grid_paths:
         import_extra("dijkstra3d", "paper")
     fitting |= {"seed": seed, "method": method}

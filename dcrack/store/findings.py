@@ -19,7 +19,7 @@ from dcrack.store.sections import VERSION
 
 OVERLAYS, LABELS = "overlays", "particles"
 TABLE, REVIEW = "sections.csv", "review.html"
-_WORK = "unfinished"
+WORK = "unfinished"
 _RECIPE = "recipe.json", "sections-recipe", 1
 _CLASSIFIER = "classifier.json", "classifier", 1
 
@@ -31,18 +31,23 @@ def check_folder(out: Location, recipe: Mapping[str, Any]) -> None:
         if stored := read_json(join(out, name), kind, version):
             check_same_recipe(stored, recipe, out)
         return
-    filesystem, path = url_to_fs(absolute(out))
-    entries = filesystem.ls(path, detail=False) if filesystem.exists(path) else []
-    if any(not entry.rpartition("/")[2].startswith(".") for entry in entries):
+    if not is_empty(out):
         raise DcrackError(
             f"{out} holds files that `dcrack prepare` did not make. Choose a new or empty --out."
         )
 
 
+def is_empty(folder: Location) -> bool:
+    """But for hidden files, such as its lock."""
+    filesystem, path = url_to_fs(absolute(folder))
+    entries = filesystem.ls(path, detail=False) if filesystem.exists(path) else []
+    return all(entry.rpartition("/")[2].startswith(".") for entry in entries)
+
+
 def begin(out: Location, recipe: Mapping[str, Any]) -> None:
     name, kind, version = _RECIPE
     write_json(join(out, name), kind, version, recipe)
-    _remove(join(out, OVERLAYS))
+    remove(join(out, OVERLAYS))
 
 
 @contextmanager
@@ -53,13 +58,13 @@ def abandoned_on_bad_input(out: Location) -> Iterator[None]:
     except DcrackError:
         name, kind, version = _RECIPE
         clear_findings(out)
-        _remove(join(out, _CLASSIFIER[0]))
+        remove(join(out, _CLASSIFIER[0]))
         write_json(join(out, name), kind, version, {})
         raise
 
 
 def clear_findings(out: Location) -> None:
-    _remove(join(out, _WORK))
+    remove(join(out, WORK))
 
 
 def has_findings(out: Location, image: int) -> bool:
@@ -84,9 +89,13 @@ def write_findings(
         **{f"section/{row}": section for row, section in sections.items()},
         **{f"preview/{name}": array for name, array in vars(preview).items()},
     }
+    write_arrays(_findings_file(out, image), arrays)
+
+
+def write_arrays(location: str, arrays: Mapping[str, Any], compressed: bool = True) -> None:
     file = io.BytesIO()
-    np.savez_compressed(file, **arrays)
-    write_whole(_findings_file(out, image), file.getvalue())
+    (np.savez_compressed if compressed else np.savez)(file, **arrays)
+    write_whole(location, file.getvalue())
 
 
 def read_table(out: Location, image: int) -> dict[str, np.ndarray]:
@@ -94,7 +103,7 @@ def read_table(out: Location, image: int) -> dict[str, np.ndarray]:
 
 
 def read_array(out: Location, image: int, name: str) -> np.ndarray:
-    with _open_findings(out, image) as arrays:
+    with open_arrays(_findings_file(out, image)) as arrays:
         return arrays[name]
 
 
@@ -103,7 +112,7 @@ def read_preview(out: Location, image: int) -> Preview:
 
 
 def read_found_sections(out: Location, image: int, rows: Sequence[int]) -> Iterator[np.ndarray]:
-    with _open_findings(out, image) as arrays:
+    with open_arrays(_findings_file(out, image)) as arrays:
         yield from (arrays[f"section/{row}"] for row in rows)
 
 
@@ -128,22 +137,22 @@ def write_csv(out: Location, table: pd.DataFrame) -> None:
 
 def _findings_file(out: Location, image: int) -> str:
     # With the store's version in the name, what another release left is examined again.
-    return join(out, _WORK, f"{image}-v{VERSION}.npz")
+    return join(out, WORK, f"{image}-v{VERSION}.npz")
 
 
 @contextmanager
-def _open_findings(out: Location, image: int) -> Iterator[Mapping[str, np.ndarray]]:
-    filesystem, path = url_to_fs(_findings_file(out, image))
+def open_arrays(location: str) -> Iterator[Mapping[str, np.ndarray]]:
+    filesystem, path = url_to_fs(location)
     with np.load(io.BytesIO(filesystem.cat_file(path))) as arrays:
         yield arrays
 
 
 def _read_group(out: Location, image: int, prefix: str) -> dict[str, np.ndarray]:
-    with _open_findings(out, image) as arrays:
+    with open_arrays(_findings_file(out, image)) as arrays:
         return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
 
 
-def _remove(location: str) -> None:
+def remove(location: str) -> None:
     if exists(location):
         filesystem, path = url_to_fs(location)
         filesystem.rm(path, recursive=True)

@@ -22,6 +22,7 @@ from dcrack.images.observation import Observation
 from dcrack.images.rims import NO_RIM_REMOVAL, RimRemoval
 from dcrack.images.serial import link_serial_sections
 from dcrack.images.truncation import SIDES, Framing
+from dcrack.store.disk import retried
 from dcrack.store.files import Location, absolute, check_stamp, exists, join, stamp
 
 KIND, VERSION = "sections", 2
@@ -102,6 +103,10 @@ class RawSections(Sequence[np.ndarray]):
     def __getitem__(self, index: int | slice) -> "np.ndarray | RawSections":
         if isinstance(index, slice):
             return replace(self, layout=self.layout[index])
+        return self._read(index)
+
+    @retried
+    def _read(self, index: int) -> np.ndarray:
         start, height, width = self.layout[index].tolist()
         image = np.asarray(self.pixels[start : start + height * width]).reshape(height, width)
         return image.T.copy() if self.is_transposed else image
@@ -175,12 +180,14 @@ class MeasuredSections:
         return Framing(self.smallest, diameters, np.vstack([uncut, self.cut.windows]))
 
 
+@retried
 def is_finished(location: Location) -> bool:
     if not exists(join(location, "zarr.json")):
         return False
     return zarr.open_group(absolute(location), mode="r").metadata.consolidated_metadata is not None
 
 
+@retried
 def open_sections(location: Location) -> xr.Dataset:
     """The store as a dataset. Only the pixels are left on disk."""
     if not exists(join(location, "zarr.json")):
@@ -214,6 +221,7 @@ def _sections_of(dataset: xr.Dataset, location: Location) -> MeasuredSections:
     def stacked(prefix: str, names: Sequence[str]) -> np.ndarray:
         return np.column_stack([dataset[prefix + name].values for name in names])
 
+    @retried
     def pixels(prefix: str) -> RawSections:
         array = zarr.open_array(join(location, f"{prefix}phases"), mode="r")
         return RawSections(array, stacked(prefix, _LAYOUT))

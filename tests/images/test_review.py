@@ -224,7 +224,8 @@ browser = test_page.browser
 
 @pytest.fixture
 def visit(browser, tmp_path):
-    preview = preview_of(disks((600, 3000), CENTRES, 100))
+    drawn = disks((600, 3000), CENTRES, 100)
+    preview = preview_of(drawn)
     first = rows_of(
         5,
         kind=["secondary"] * 4 + ["primary"],
@@ -239,7 +240,10 @@ def visit(browser, tmp_path):
         is_used=np.arange(5) > 0,
         duplicate_of=[1, 0, 0, 0, 0],
     )
-    images = [(ODD_NAME, PIXEL_SIZE, preview, first), ("b.tif", PIXEL_SIZE, preview, second)]
+    unsure = np.zeros((600, 3000), bool)
+    unsure[10:60, 2600:2700] = unsure[520:530, 10:20] = True
+    by_network = make_preview(drawn.solid, particles_of(drawn), unsure)
+    images = [(ODD_NAME, PIXEL_SIZE, preview, first), ("b.tif", PIXEL_SIZE, by_network, second)]
     path = tmp_path / "review.html"
     path.write_text(review_page(images, ["7 sections"], [f"{ODD_NAME} is odd."]), "utf-8")
     trouble, requests = [], set()
@@ -347,3 +351,21 @@ def test_one_can_step_through_the_sections_and_go_to_a_number(visit):
     assert visit.hover(*visit.fitted(2)).startswith("9 ·")
     visit.press("g", "9", "9", "Enter")
     assert visit.page.is_visible("#number:invalid")
+
+
+@pytest.mark.slow
+def test_the_page_leads_to_where_a_network_is_unsure(visit):
+    def tinted():
+        return np.sum(np.abs(visit.pixels()[:, 300:] - [0, 229, 255]).max(axis=-1) < 8)
+
+    assert tinted() == 0
+    visit.press("l")
+    visit.page.locator("#to-label", has_text="1 of 2").wait_for()
+    assert visit.text("to-label") == "1 of 2: 128 µm from the left, 0 nm from the top, 7.6% unsure"
+    area = tinted()
+    scale = float(visit.text("zoom").rstrip("%")) / 100
+    assert area == pytest.approx(5000 * scale**2, rel=0.1)
+    visit.press("u")
+    assert tinted() == 0
+    visit.page.click("#label-next")
+    visit.page.locator("#to-label", has_text="2 of 2").wait_for()

@@ -14,7 +14,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from dcrack.images.review import legend
-from dcrack.images.review.preview import CRACKS, LAYERS, PICTURE, Preview
+from dcrack.images.review.preview import LAYERS, Preview
 from dcrack.images.review.tiles import TILE_SIDE, Pyramid
 from dcrack.units import format_length
 
@@ -35,11 +35,13 @@ def review_page(
     pictures lose their finest resolution, and the page says so.
     """
     facts, outlines = [], []
-    pyramids: list[dict[int, Pyramid]] = []
+    pyramids: list[dict[str, Pyramid]] = []
     for name, pixel_size, preview, rows in images:
         facts.append(_facts(name, pixel_size, preview, rows))
         outlines.append({"rings": _packed(preview.rings, "<i4"), "steps": _packed(preview.steps)})
-        pyramids.append({layer: preview.pyramid(layer) for layer in LAYERS})
+        pyramids.append(
+            {key: found for key, at in LAYERS.items() if (found := preview.pyramid(at))}
+        )
         _reduce([pyramid for layers in pyramids for pyramid in layers.values()], most_tile_bytes)
 
     folder = files(__package__).joinpath("page")
@@ -57,8 +59,9 @@ def review_page(
             "tileSide": TILE_SIDE,
         },
         legend=legend,
+        has_network=any("unsure" in layers for layers in pyramids),
         drawings=(
-            outline | {"picture": _levels(layers[PICTURE]), "cracks": _levels(layers[CRACKS])}
+            outline | {key: _levels(pyramid) for key, pyramid in layers.items()}
             for outline, layers in zip(outlines, pyramids, strict=True)
         ),
         script=script,
@@ -92,6 +95,7 @@ def _facts(name: str, pixel_size: float, preview: Preview, rows: pd.DataFrame) -
         "height": height,
         "pixelSize": float(pixel_size),
         "pixelSizeText": format_length(pixel_size),
+        "toLabel": preview.to_label.tolist(),
         "particles": json.loads(particles.to_json(orient="split", index=False, double_precision=5)),
     }
 

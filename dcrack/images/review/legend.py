@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 CRACK_COLOUR = "#c81400"
+UNSURE_COLOUR = "#00e5ff"
 BACKGROUND_GREY, SOLID_GREY = 44, 186
 INK = "#10141a"
 _SHADE = "#202020"

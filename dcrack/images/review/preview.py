@@ -1,18 +1,23 @@
 """What is kept of an image and its particles, to show them once all images have been judged."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from contourpy import contour_generator
 from PIL import Image
 
+from dcrack.images.morphology import block_sums
 from dcrack.images.particles import Particle
-from dcrack.images.review.legend import BACKGROUND_GREY, CRACK_COLOUR, SOLID_GREY
+from dcrack.images.review.legend import BACKGROUND_GREY, CRACK_COLOUR, SOLID_GREY, UNSURE_COLOUR
 from dcrack.images.review.tiles import TILE_SIDE, Pyramid, encode_pyramid
 from dcrack.model.phases import CRACK
 
-PICTURE, CRACKS = LAYERS = 0, 1
+PICTURE, CRACKS, UNSURE = range(3)
+LAYERS = {"picture": PICTURE, "cracks": CRACKS, "unsure": UNSURE}
+
+_SQUARE, _MOST_SQUARES = 256, 8
+"""Of the places to label next: their side in pixels, and their number in an image."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class Preview:
     """Along all rings in turn, in half pixels. They are few and alike, so they compress well."""
     places: np.ndarray
     """The centre and the equivalent radius of each particle."""
+    to_label: np.ndarray = field(default_factory=lambda: np.empty((0, 5), int))
+    """The squares with the most unsure pixels: left, top, width, height and that count."""
 
     def pyramid(self, layer: int) -> Pyramid:
         pyramid: Pyramid = {}
@@ -48,12 +55,19 @@ class Preview:
         return outlines
 
 
-def make_preview(picture: np.ndarray, particles: Sequence[Particle]) -> Preview:
-    """`picture` runs from about 0 for background to 1 for solid."""
+def make_preview(
+    picture: np.ndarray, particles: Sequence[Particle], unsure: np.ndarray | None = None
+) -> Preview:
+    """`picture` runs from about 0 for background to 1 for solid. A network gives `unsure`."""
     pyramids = {
         PICTURE: encode_pyramid(_greys(picture)),
         CRACKS: encode_pyramid(_cracks(picture.shape, particles), CRACK_COLOUR),
     }
+    to_label = []
+    if unsure is not None:
+        unsure = unsure[: len(picture)]
+        pyramids[UNSURE] = encode_pyramid(Image.fromarray(unsure * np.uint8(255)), UNSURE_COLOUR)
+        to_label = list(_least_sure(unsure))
     tiles = [
         (layer, level, tile)
         for layer, pyramid in pyramids.items()
@@ -76,7 +90,17 @@ def make_preview(picture: np.ndarray, particles: Sequence[Particle]) -> Preview:
         rings=np.array(rings, np.int32).reshape(-1, 4),
         steps=np.concatenate(steps),
         places=np.reshape(places, (-1, 3)),
+        to_label=np.array(to_label, int).reshape(-1, 5),
     )
+
+
+def _least_sure(unsure: np.ndarray) -> Iterator[tuple[int, ...]]:
+    counts = block_sums(unsure, _SQUARE)
+    for at in np.argsort(-counts, axis=None, kind="stable")[:_MOST_SQUARES]:
+        if count := counts.flat[at]:
+            top, left = _SQUARE * np.array(np.unravel_index(at, counts.shape))
+            height, width = unsure[top : top + _SQUARE, left : left + _SQUARE].shape
+            yield left, top, width, height, count
 
 
 def _greys(picture: np.ndarray) -> Image.Image:

@@ -22,6 +22,13 @@ images.forEach((image, imageIndex) => {
 });
 const particles = images.flatMap((image) => image.particles);
 const usedSections = particles.filter((particle) => review.used.includes(particle.category));
+const toLabel = images
+  .flatMap((image) =>
+    image.toLabel.map(([left, top, width, height, count]) => {
+      return { image, left, top, width, height, count };
+    }),
+  )
+  .sort((one, other) => other.count - one.count);
 const placeKey = `dcrack-review-${review.key}-place`;
 let selected, hovered, pointer, drag;
 
@@ -124,9 +131,9 @@ function showLegend() {
 }
 
 function showImage() {
-  const { image, picture, cracks } = viewer;
-  const reductions = Object.entries({ picture, cracks })
-    .filter(([, layer]) => layer.finest)
+  const { image, picture, cracks, unsure } = viewer;
+  const reductions = Object.entries({ picture, cracks, "unsure pixels": unsure })
+    .filter(([, layer]) => layer?.finest)
     .map(
       ([name, layer]) => `${name} at 1/${2 ** layer.finest} resolution, to keep this file small`,
     );
@@ -169,6 +176,19 @@ function step(by) {
   goTo(next?.image, next);
 }
 
+async function goToLabel() {
+  const place = (toLabel.indexOf(viewer.framed) + 1) % toLabel.length;
+  if (!toLabel[place]) return;
+  const { image, left, top, width, height, count } = toLabel[place];
+  await goTo(image);
+  if (viewer.image !== image) return;
+  viewer.frame(toLabel[place]);
+  const across = `${lengthText(left * image.pixelSize)} from the left`;
+  const down = `${lengthText(top * image.pixelSize)} from the top`;
+  const share = `${((100 * count) / (width * height)).toFixed(1)}% unsure`;
+  byId("to-label").textContent = `${place + 1} of ${toLabel.length}: ${across}, ${down}, ${share}`;
+}
+
 function goToNumber(input) {
   const particle = particles.find(({ number }) => number === Number(input.value));
   if (!particle) {
@@ -199,6 +219,7 @@ const buttons = {
   "zoom-in": () => camera.zoom(ZOOM_STEP),
   "zoom-out": () => camera.zoom(1 / ZOOM_STEP),
   fit: () => camera.fit(),
+  "label-next": goToLabel,
   copy: copyList,
   reset: () => confirm("Undo all changes made on this page?") && exclusions.reset(),
 };
@@ -219,6 +240,8 @@ const keys = {
   g: () => byId("number").focus(),
   c: () => byId("show-cracks").click(),
   o: () => byId("show-outlines").click(),
+  u: () => byId("show-unsure").click(),
+  l: goToLabel,
   escape: () => goTo(viewer.image),
 };
 
@@ -303,6 +326,7 @@ for (const { name, index } of images) {
   );
 }
 showExclusions();
+byId("label-next").disabled = !toLabel.length;
 const [imageIndex, particleIndex] = recall(placeKey) ?? [0, -1];
 await goTo(images[imageIndex], images[imageIndex]?.particles[particleIndex]);
 if (viewer.image) {

@@ -6,9 +6,10 @@ const INK = "#10141a";
 const MAP_SIZE = [280, 130];
 
 class Viewer {
-  shows = { cracks: true, outlines: true, numbers: true };
+  shows = { cracks: true, outlines: true, numbers: true, unsure: true };
   hiddenCategories = new Set();
   highlighted = [];
+  framed = null;
   // Many outlines take too long for each frame, so while the view moves their picture moves along.
   #marks = { canvas: document.createElement("canvas"), view: null };
   #frame = 0;
@@ -27,15 +28,17 @@ class Viewer {
     const drawing = JSON.parse(document.getElementById(`drawing-${image.index}`).textContent);
     const layer = (levels) =>
       TileLayer.open(levels, image, this.review.tileSide, () => this.repaint());
-    const [picture, cracks, outlines] = await Promise.all([
+    const [picture, cracks, unsure, outlines] = await Promise.all([
       layer(drawing.picture),
       layer(drawing.cracks),
+      drawing.unsure && layer(drawing.unsure),
       Outline.readAll(drawing, image.particles),
     ]);
     if (image !== this.wanted) return false;
     this.picture?.close();
     this.cracks?.close();
-    Object.assign(this, { image, picture, cracks, outlines });
+    this.unsure?.close();
+    Object.assign(this, { image, picture, cracks, unsure, outlines });
     this.camera.image = image;
     this.camera.fit({ glide: false });
     this.restyle();
@@ -50,7 +53,16 @@ class Viewer {
   }
 
   closeIn(particle) {
-    const { left, top, right, bottom, span } = this.outlines[particle.index];
+    this.#zoomTo(this.outlines[particle.index]);
+  }
+
+  frame(square) {
+    const { left, top, width, height } = (this.framed = square);
+    const span = Math.max(width, height);
+    this.#zoomTo({ left, top, right: left + width, bottom: top + height, span });
+  }
+
+  #zoomTo({ left, top, right, bottom, span }) {
     const scale = Math.min((0.6 * Math.min(...this.camera.size)) / span, 8);
     this.camera.centre(
       (left + right) / 2,
@@ -90,12 +102,14 @@ class Viewer {
     const ratio = this.canvas.width / this.canvas.clientWidth;
     const context = this.canvas.getContext("2d");
     context.reset();
-    const layers = this.shows.cracks ? [this.picture, this.cracks] : [this.picture];
+    const tints = ["cracks", "unsure"].filter((name) => this.shows[name] && this[name]);
+    const layers = [this.picture, ...tints.map((name) => this[name])];
     for (const layer of layers)
       layer.draw(context, new View(view.left, view.top, view.scale * ratio));
     context.scale(ratio, ratio);
     this.#paintMarks(context, view, ratio);
     this.#paintHighlights(context, view);
+    this.#paintFrame(context, view);
     this.#paintMap(view);
     this.onPainted();
     const isStale = this.#marks.view !== view || layers.some((layer) => layer.isDecoding);
@@ -157,12 +171,24 @@ class Viewer {
     for (const particle of this.shows.outlines ? this.highlighted : []) {
       if (particle?.image !== this.image) continue;
       this.outlines[particle.index].trace(context, view);
-      for (const [strokeStyle, lineWidth] of [
-        [INK, 5],
-        ["#fff", 2.5],
-      ]) {
-        Object.assign(context, { strokeStyle, lineWidth, lineJoin: "round" }).stroke();
-      }
+      this.#strokeBoldly(context);
+    }
+  }
+
+  #paintFrame(context, view) {
+    if (this.framed?.image !== this.image || !this.shows.unsure) return;
+    const { left, top, width, height } = this.framed;
+    context.beginPath();
+    context.rect(...view.toScreen(left, top), width * view.scale, height * view.scale);
+    this.#strokeBoldly(context);
+  }
+
+  #strokeBoldly(context) {
+    for (const [strokeStyle, lineWidth] of [
+      [INK, 5],
+      ["#fff", 2.5],
+    ]) {
+      Object.assign(context, { strokeStyle, lineWidth, lineJoin: "round" }).stroke();
     }
   }
 

@@ -87,6 +87,7 @@ def test_one_voxel_within_a_crack():
     assert np.isnan(values["solid_relative_diffusion_time"])
 
 
+@pytest.mark.slow
 def test_halving_the_voxels_changes_little():
     particle = PRESETS["long"].sample(2.5, seed=1)
     coarse, fine = (describe_diffusion(particle.voxels(size), size) for size in (0.036, 0.018))

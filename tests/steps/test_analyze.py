@@ -69,6 +69,7 @@ def test_it_resumes_follows_a_growing_library_and_adds_maps(library, client):
         np.testing.assert_allclose(means, results[name], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_diffusion_that_was_left_out_is_filled_in(library, client, tmp_path):
     whole = dcrack.analyze(library, out=tmp_path / "whole", cluster=client)
     assert "diffusion_time" not in dcrack.analyze(library, count=2, diffusion=False, cluster=client)

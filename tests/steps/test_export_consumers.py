@@ -77,6 +77,7 @@ def test_pybamm_gets_the_surface_and_the_diffusion_time_of_all_particles(export,
     assert [mean / sizes["R_p_av"], spread / mean] == pytest.approx([1, sizes["sd_p"]], rel=0.03)
 
 
+@pytest.mark.slow
 def test_without_cracks_all_of_pybamms_radii_are_the_same(client, tmp_path):
     options = {"diameter": 1.0, "voxel_size": 0.1, "cluster": client}
     dcrack.generate(ParticleModel(), count=1, out=tmp_path / "library", **options)

@@ -161,5 +161,5 @@ def _write(source: Source) -> list[bytes]:
 
 
 FORMAT = ParticleFormat(
-    (".tess", "-cracked-faces.csv"), _write, bytes_per_voxel=0, bytes_per_grain=30_000
+    (".tess", "-cracked-faces.csv"), _write, bytes_per_voxel=0, bytes_per_grain=15_000
 )

@@ -12,9 +12,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from distributed import Client
 
 import dcrack
+from dcrack.cluster.connect import connect
 from dcrack.descriptors.diffusion import describe_diffusion
 from dcrack.meshing.cells import FACES, qualities, spans, volumes
 from dcrack.meshing.mesh import CRACK_FORMS, Surface, default_cell_size, mesh_particle
@@ -90,10 +90,7 @@ def mean_diffusion_time(file, order):
 
 def diffusion(name, arguments):
     for index, diameter in enumerate(np.linspace(*arguments.diameters, arguments.count)):
-        with (
-            TemporaryDirectory() as folder,
-            Client(processes=False, dashboard_address=None) as client,
-        ):
+        with TemporaryDirectory() as folder, connect(None, 1) as client:
             library, shared = Path(folder, "library.zarr"), {"cluster": client}
             dcrack.generate(
                 name, count=index + 1, diameter=diameter, out=library, geometry_only=True, **shared

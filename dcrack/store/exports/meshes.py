@@ -1,15 +1,18 @@
 """What the formats of meshes share: their options, their memory and their data."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
-from dcrack.errors import check_choice
+from dcrack.errors import DcrackError, check_choice
 from dcrack.limits import VOXEL_SIZES, parse_size
-from dcrack.meshing.mesh import CRACK_FORMS, Mesh, default_cell_size, mesh_particle
+from dcrack.meshing.mesh import CRACK_FORMS, default_cell_size
 from dcrack.store.exports.format import Option, Source
 from dcrack.store.library import Library
 from dcrack.units import Length
+
+Made = TypeVar("Made")
 
 _BYTES_PER_CUBE, _BYTES_PER_GRAIN = 7_000, 90_000
 """At the peak: for each cube of the cell size in a particle, and for each of its seeds."""
@@ -27,7 +30,7 @@ def _cell_size(given: Length) -> float:
 OPTIONS = {"cracks": Option("gaps", _cracks), "cell_size": Option(None, _cell_size)}
 
 
-def cell_size_of(library: Library, diameter: float, given: float | None) -> float:
+def _cell_size_of(library: Library, diameter: float, given: float | None) -> float:
     """No particle is meshed with fewer than four cells across."""
     grain_size = library.recipe["model"]["pristine"]["grain_size"]
     return min(given, diameter / 4) if given else default_cell_size(grain_size, diameter)
@@ -35,13 +38,21 @@ def cell_size_of(library: Library, diameter: float, given: float | None) -> floa
 
 def memory(library: Library, indices: list[int], cell_size: float | None, **_: Any) -> np.ndarray:
     diameters, seeds = library.read("diameter")[indices], library.read("seed_count")[indices]
-    sizes = np.array([cell_size_of(library, diameter, cell_size) for diameter in diameters])
+    sizes = np.array([_cell_size_of(library, diameter, cell_size) for diameter in diameters])
     return np.pi / 6 * (diameters / sizes) ** 3 * _BYTES_PER_CUBE + seeds * float(_BYTES_PER_GRAIN)
 
 
-def mesh_of(source: Source, cracks: str, cell_size: float | None) -> Mesh:
-    size = cell_size_of(source.library, source.particle.diameter, cell_size)
-    return mesh_particle(source.particle, size, cracks)
+def meshed(
+    make: Callable[..., Made], source: Source, cell_size: float | None, **options: str
+) -> Made:
+    """What a function of `dcrack.meshing` makes of the particle. A refusal names the particle."""
+    particle = source.particle
+    try:
+        return make(
+            particle, _cell_size_of(source.library, particle.diameter, cell_size), **options
+        )
+    except DcrackError as error:
+        raise DcrackError(f"Particle {source.index} cannot be meshed. {error}") from error
 
 
 def crystal_data(source: Source) -> dict[str, np.ndarray]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcrack.meshing.filling import MESHER
-from dcrack.meshing.mesh import Mesh, Surface
+from dcrack.meshing.mesh import Mesh, Surface, mesh_particle
 from dcrack.store.exports import meshes
 from dcrack.store.exports.format import ParticleFormat, Source
 
@@ -66,7 +66,8 @@ def _sections(mesh: Mesh, crystals: dict[str, np.ndarray]) -> Iterator[str]:
 
 
 def _write(source: Source, cracks: str, cell_size: float | None) -> list[bytes]:
-    sections = _sections(meshes.mesh_of(source, cracks, cell_size), meshes.crystal_data(source))
+    mesh = meshes.meshed(mesh_particle, source, cell_size, cracks=cracks)
+    sections = _sections(mesh, meshes.crystal_data(source))
     return [b"".join(map(str.encode, sections))]
 
 

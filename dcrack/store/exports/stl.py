@@ -37,11 +37,9 @@ def _encoded(corners: np.ndarray) -> bytes:
 def _write(source: Source, stl_surface: str, cell_size: float | None) -> list[bytes]:
     if stl_surface == "voxels":
         return [solid_surface(source.phases, source.voxel_size)]
-    particle = source.particle
-    size = meshes.cell_size_of(source.library, particle.diameter, cell_size)
-    points, faces = smooth_surface(particle, size)
+    points, faces = meshes.meshed(smooth_surface, source, cell_size)
     # Either form lies where the voxels do.
-    origin = particle.grid(source.voxel_size).first[::-1] * source.voxel_size
+    origin = source.particle.grid(source.voxel_size).first[::-1] * source.voxel_size
     return [_encoded((points - origin)[faces])]
 
 

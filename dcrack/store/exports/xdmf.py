@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from dcrack.meshing.filling import MESHER
+from dcrack.meshing.mesh import mesh_particle
 from dcrack.store.exports import meshes
 from dcrack.store.exports.format import ParticleFormat, Source
 
@@ -43,7 +44,7 @@ def _grid(store: h5py.File, file: str, kind: str, attributes: Iterable[str]) -> 
 
 
 def _write(source: Source, cracks: str, cell_size: float | None) -> list[bytes]:
-    mesh, content = meshes.mesh_of(source, cracks, cell_size), BytesIO()
+    mesh, content = meshes.meshed(mesh_particle, source, cell_size, cracks=cracks), BytesIO()
     crystals = {name: rows[mesh.grains - 1] for name, rows in meshes.crystal_data(source).items()}
     grains, others = mesh.face_grains.T
     parts = {

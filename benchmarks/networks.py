@@ -15,7 +15,7 @@ import numpy as np
 import tifffile
 from PIL import Image
 from scipy import ndimage
-from skimage.morphology import disk
+from skimage.morphology import isotropic_opening
 
 import dcrack
 from dcrack.cluster.connect import connect
@@ -37,7 +37,7 @@ from tests.networks.micrographs import render_sem, strokes
 load_extra()  # As the steps do, before anything else imports PyTorch.
 
 from dcrack.networks.fitting import Fitting, device_named  # noqa: E402
-from dcrack.networks.layers import UNet, apply  # noqa: E402
+from dcrack.networks.layers import apply  # noqa: E402
 from dcrack.networks.segmenting import decide, logits_by  # noqa: E402
 from dcrack.networks.training import area_offsets, train_segmenter  # noqa: E402
 
@@ -149,20 +149,8 @@ def other_frames(study):
     compare("U-net", study.sections("u-net", greys, network=network), truth)
 
 
-def other_methods(study):
-    truth = study.sections("few-labels", [study.labels(frame) for frame in FEW])
-    compare("labels", truth, truth)
-    methods = {
-        "u-net": {"network": study.train("default").network},
-        "classifier": {"train": study.piece, "strokes": study.drawn, "phases": PHASES},
-        "untrained": {},
-    }
-    for name, options in methods.items():
-        compare(name, study.sections(f"few-{name}", [*map(study.grey, FEW)], **options), truth)
-
-
 def real_pairs(study):
-    """The particles are the labels' solid with its holes filled, where that is 1.5 µm wide."""
+    """The particles are the labels' NMC where it is 1.5 µm wide, with the holes in that."""
     folder, phases = study.data / "real" / "pairs", "solid=0,background=1+2"
     for taught, tried in ((1, 103), (103, 1)):
         pair = folder / f"slice-{taught}.tif", folder / f"slice-{taught}-labels.tif"
@@ -170,9 +158,7 @@ def real_pairs(study):
             folder / f"slice-{tried}.tif",
             tifffile.imread(folder / f"slice-{tried}-labels.tif"),
         )
-        inside = ndimage.binary_opening(
-            ndimage.binary_fill_holes(labels == 0), disk(round(0.75 / 0.0269))
-        )
+        inside = ndimage.binary_fill_holes(isotropic_opening(labels == 0, 0.75 / 0.0269))
         trained = study.train(f"slice-{taught}", *pair, "26.9nm", "solid=0,background=1,crack=2")
         classifier = learn(*frames(*pair), parse_phases(phases))
         found = decide(in_tiles(logits_by(read_network(trained.network), False), seen(image)))[0]
@@ -202,7 +188,7 @@ def dice(one, other):
 
 def virtual(study):
     few = study.file("piece-strokes", lambda: strokes(pixels(study.drawn)))
-    for kind, labels in (("whole", study.drawn), ("strokes", few)):
+    for kind, labels in (("strokes", few), ("whole", study.drawn)):
         for is_on in (True, False):
             name = f"{kind}-{'virtual' if is_on else 'alone'}"
             network = study.train(name, labels=labels, virtual=is_on, steps=SHORT).network
@@ -220,10 +206,10 @@ def coarse(study):
         lambda: np.array(Image.open(small).resize((2000, 1500), Image.Resampling.BICUBIC)),
     )
     trainings = {
-        "at-80nm": {"image": small, "labels": small_labels, "pixel_size": "80nm"},
         "whole-virtual": {},
-        "trained-on-bicubic": {"image": enlarged},
         "super-resolution": {"super_resolution": 4},
+        "at-80nm": {"image": small, "labels": small_labels, "pixel_size": "80nm"},
+        "trained-on-bicubic": {"image": enlarged},
         "adversarial": {"super_resolution": 4, "adversarial": True},
     }
     for name, options in trainings.items():
@@ -234,32 +220,26 @@ def coarse(study):
 
 
 def encoder(study):
-    """At equal steps, with and without pretraining, and beside the U-net. Needs huggingface_hub."""
+    """A third of the steps takes about as long as the U-net's. Needs huggingface_hub."""
     from benchmarks.resnet_unet import ResNetUNet
 
     pair = tuple(frames(study.piece, study.drawn))
     examples = keep_back(read_examples([pair], parse_phases(PHASES)), np.random.default_rng(0))
-    trials = {
-        "resnet-pretrained": (partial(ResNetUNet, pretrained=True), SHORT // 3),
-        "resnet-random": (partial(ResNetUNet, pretrained=False), SHORT // 3),
-        "u-net-briefly": (partial(UNet, 3), SHORT // 3),
-    }
-    for name, (build, steps) in trials.items():
-        fitting = Fitting(0, device_named("cpu"), Checkpoints(study.work / name), progress)
-        with fitting.seeded():
-            layers = build()
-        started = time.process_time()
-        train_segmenter(layers, examples, [], fitting, steps)
-        name += f" ({steps} steps, {time.process_time() - started:.0f} CPU s)"
-        logits = partial(apply, layers)
-        offsets = area_offsets([in_tiles(logits, examples[0].image)], examples)[:, None, None]
-        study.show_pixels(name, lambda window, f=logits, by=offsets: f(window) + by)
+    fitting = Fitting(0, device_named("cpu"), Checkpoints(study.work / "resnet"), progress)
+    with fitting.seeded():
+        layers = ResNetUNet()
+    started = time.process_time()
+    train_segmenter(layers, examples, [], fitting, SHORT // 3)
+    name = f"ResNet-18, {time.process_time() - started:.0f} CPU s"
+    offsets = area_offsets([in_tiles(partial(apply, layers), examples[0].image)], examples)
+    study.show_pixels(name, lambda window: apply(layers, window) + offsets[:, None, None])
+    network = read_network(study.train("whole-virtual", steps=SHORT).network)
+    study.show_pixels("U-net", logits_by(network, False))
 
 
 STUDIES = {
     "training": training,
     "frames": other_frames,
-    "methods": other_methods,
     "pairs": real_pairs,
     "virtual": virtual,
     "coarse": coarse,

@@ -25,15 +25,14 @@ class Block(nn.Module):
 
 
 class ResNetUNet(nn.Module):
-    def __init__(self, pretrained):
+    def __init__(self):
         super().__init__()
         self.conv1, self.bn1 = nn.Conv2d(1, 64, 7, 2, 3, bias=False), nn.BatchNorm2d(64)
         self.layer1 = nn.Sequential(Block(64, 64), Block(64, 64))
         self.layer2 = nn.Sequential(Block(64, 128), Block(128, 128))
-        if pretrained:
-            weights = load_file(hf_hub_download("timm/resnet18.a1_in1k", "model.safetensors"))
-            weights["conv1.weight"] = weights["conv1.weight"].sum(1, keepdim=True)
-            self.load_state_dict({name: weights[name] for name in self.state_dict()})
+        weights = load_file(hf_hub_download("timm/resnet18.a1_in1k", "model.safetensors"))
+        weights["conv1.weight"] = weights["conv1.weight"].sum(1, keepdim=True)
+        self.load_state_dict({name: weights[name] for name in self.state_dict()})
         self.narrow = nn.ModuleList([nn.Conv2d(128, 32, 1), nn.Conv2d(32, 16, 1)])
         self.skip = nn.ModuleList([nn.Conv2d(64, 32, 1), nn.Conv2d(68, 16, 1)])
         self.up = nn.ModuleList(

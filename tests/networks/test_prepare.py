@@ -27,6 +27,7 @@ def prepare(trained, client, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_tiles_on_a_cluster_give_the_sections_of_the_whole_image(prepare, tmp_path, monkeypatch):
     whole = prepare("whole")
     assert whole.attrs["sections"] == 4

@@ -132,5 +132,5 @@ def test_without_the_extra_the_options_name_it(pair, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_no_step_loads_pytorch_until_it_needs_it():
-    script = "import sys, dcrack; dcrack.run, dcrack.train; sys.exit('torch' in sys.modules)"
+    script = "import sys, dcrack; dcrack.prepare, dcrack.train; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -1,4 +1,4 @@
-"""Hundreds of workers on one machine, whose work is to sleep for as long as it really takes.
+"""Hundreds of worker slots on one machine, whose work is to sleep for as long as it really takes.
 
 The scheduler, the driver, the workers and the messages between them are real. Only the functions
 that compute are replaced: by their results and processor times, from a run on one real worker.
@@ -6,18 +6,20 @@ Each emulated worker also pays for loading what it has not loaded before.
 """
 
 import asyncio
+import gc
+import logging
+import math
 import os
 import subprocess
 import sys
 import threading
 import time
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import wraps
 from typing import Any, NamedTuple
 
-import dask.config
 import numpy as np
 from distributed import Worker, get_worker
 
@@ -26,9 +28,13 @@ from dcrack.cluster import memory
 from dcrack.cluster.connect import connect
 from dcrack.cluster.scheduler import own_scheduler
 from dcrack.cluster.tuning import dask_setup, worker_environment
-from dcrack.store import library
+from dcrack.descriptors.describing import Descriptions
+from dcrack.store import growing, library
 
-WORKER_MEMORY = 4e9
+PROCESSES = 2
+SLOT_MEMORY = 4e9
+SLOTS_PER_WORKER = 32
+"""As threads. Hundreds of Dask workers would keep a core busy with their own upkeep."""
 
 
 def _of_sections(*arguments):
@@ -141,8 +147,9 @@ def take_recording():
 
 
 def start_replaying(recording):
-    """In the process of the emulated workers. Each begins with nothing loaded."""
+    """In a process of the emulated workers. Each begins with nothing loaded."""
     loaded = defaultdict(set)
+    gc.freeze()  # No real worker has a recording for the collector to walk through.
 
     def load(keys):
         own = loaded[get_worker().address]
@@ -162,7 +169,19 @@ def start_replaying(recording):
 
     for owner, attribute, key in CALIBRATION:
         setattr(owner, attribute, replayed(_name(owner, attribute), key))
+    Descriptions.joined = _once_for_each_size(Descriptions.joined)
     pool.cached = simulator.cached = lambda owner, key, _: time.sleep(load([_load_key(key)]))
+
+
+def _once_for_each_size(join):
+    """Joining is quick, but here it would be done for all workers on one core."""
+    results = {}
+
+    def joined(parts):
+        size = sum(len(part.descriptors.area) for part in parts)
+        return results.get(size) or results.setdefault(size, join(parts))
+
+    return joined
 
 
 def repeat_particles(made):
@@ -177,32 +196,46 @@ def repeat_particles(made):
     library.write_particle = write_particle
 
 
+def sleep_for_shards(seconds_per_byte):
+    """On workers. Really writing those of hundreds of workers takes all cores of this machine."""
+
+    def write_pieces(location, name, variable, start, pieces):
+        time.sleep(
+            seconds_per_byte * math.prod(variable.shards) * np.dtype(variable.dtype).itemsize
+        )
+
+    growing._write_pieces = write_pieces
+
+
 @contextmanager
 def emulated_cluster(count):
-    """The scheduler is in the driver's process, as with SLURM. The workers share another."""
+    """The scheduler is in the driver's process, as with SLURM. The workers share two others."""
+    logging.getLogger("distributed").setLevel(logging.ERROR)
     with own_scheduler(host="127.0.0.1", dashboard_address="127.0.0.1:0") as (scheduler, client):
-        command = [sys.executable, "-m", __name__, scheduler.address, str(count)]
-        environment = os.environ | worker_environment()
-        with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as workers:
-            try:
-                client.wait_for_workers(count, timeout=300)
-                with connect(client, None):
-                    yield client
-            finally:
-                workers.kill()
+        command = [sys.executable, "-m", __name__, scheduler.address, str(count // PROCESSES)]
+        options = {"env": os.environ | worker_environment(), "stderr": subprocess.DEVNULL}
+        with ExitStack() as stack:
+            for _ in range(PROCESSES):
+                stack.callback(stack.enter_context(subprocess.Popen(command, **options)).kill)
+            client.wait_for_workers(count // SLOTS_PER_WORKER, timeout=300)
+            with connect(client, None):
+                yield client
 
 
 def on_emulated_workers(client, function, *arguments):
-    """They are one process, so one of them does it for all."""
-    client.run(function, *arguments, workers=[min(client.nthreads())])
+    """Once in each of their processes."""
+    one_of_each = {pid: address for address, pid in client.run(os.getpid).items()}
+    client.run(function, *arguments, workers=list(one_of_each.values()))
 
 
 async def _work(address, count):
-    memory._worker_memory = lambda dask_worker: (1, {dask_worker.address: WORKER_MEMORY})
+    free = SLOTS_PER_WORKER * SLOT_MEMORY
+    memory._worker_memory = lambda dask_worker: (SLOTS_PER_WORKER, {dask_worker.address: free})
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
-    # Each would look at the one process, many times a second.
-    with dask.config.set({"distributed.admin.system-monitor.interval": "1h"}):
-        workers = [Worker(address, nthreads=1, **options) for _ in range(count)]
+    workers = [
+        Worker(address, nthreads=SLOTS_PER_WORKER, **options)
+        for _ in range(count // SLOTS_PER_WORKER)
+    ]
     for worker in workers:
         dask_setup(worker)
         await worker

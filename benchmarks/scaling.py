@@ -1,19 +1,22 @@
 """A library and calibrations on 256 emulated workers, against one worker.
 
-python -m benchmarks.scaling [library] [default] [parallel] [precise] [--sections STORE]
+python -m benchmarks.scaling [library] [default] [parallel] [--sections STORE]
 
 Without names it runs the first and the third. Each calibration first runs on one real worker, which
 takes minutes. The emulation knows no network and no contention for the file system.
 """
 
 import argparse
+import gc
 import json
 import shutil
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 import dcrack
@@ -21,7 +24,8 @@ from benchmarks import emulation
 from benchmarks.study import Scenario, draw_sections
 from benchmarks.workload import FULL_MODEL, MODEL
 from dcrack.cluster.connect import connect
-from dcrack.store.library import Recipe, write_particle
+from dcrack.store.growing import write_rows
+from dcrack.store.library import GEOMETRY, Recipe, write_particle
 
 WORKERS = 256
 PARTICLES, DIAMETER, TIMED_PARTICLES = 40_000, 6.5, 16
@@ -29,12 +33,12 @@ SECTIONS = 200
 CALIBRATIONS = {
     "default": {},
     "parallel": {"optimizer": "parallel-simplex"},
-    "precise": {"optimizer": "parallel-simplex", "particles": 96},
 }
 SAMPLES = 4
 
 
 def report(title, alone, work):
+    gc.freeze()  # No real driver has a recording for the collector to walk through.
     wall, processor = time.perf_counter(), time.process_time()
     work()
     wall, processor = time.perf_counter() - wall, time.process_time() - processor
@@ -45,7 +49,7 @@ def report(title, alone, work):
     )
 
 
-def library(scratch):
+def library(scratch, kinds=("sleep", "write")):
     recipe, made = Recipe(MODEL, 0, DIAMETER, MODEL.voxel_size, False), []
     for index in range(TIMED_PARTICLES + 1):
         started = time.process_time()
@@ -53,11 +57,18 @@ def library(scratch):
         made.append((contribution, time.process_time() - started))
     del made[0]  # It loaded the kernels.
     alone = PARTICLES * sum(seconds for _, seconds in made) / len(made)
-    options = {"count": PARTICLES, "diameter": DIAMETER, "out": scratch / "library.zarr"}
-    with emulation.emulated_cluster(WORKERS) as client:
-        emulation.on_emulated_workers(client, emulation.repeat_particles, made)
-        title = f"a voxel library of {PARTICLES:,} particles"
-        report(title, alone, lambda: dcrack.generate(MODEL, cluster=client, **options))
+    shard, started = GEOMETRY["seeds"], time.process_time()
+    rows = np.random.default_rng(0).random(shard.shards, np.float32)
+    write_rows(str(scratch / "timed"), "seeds", shard, 0, rows)
+    per_byte = (time.process_time() - started) / rows.nbytes
+    for kind in kinds:
+        options = {"count": PARTICLES, "diameter": DIAMETER, "out": scratch / kind}
+        with emulation.emulated_cluster(WORKERS) as client:
+            emulation.on_emulated_workers(client, emulation.repeat_particles, made)
+            if kind == "sleep":
+                emulation.on_emulated_workers(client, emulation.sleep_for_shards, per_byte)
+            title = f"a voxel library of {PARTICLES:,} particles (shard tasks {kind})"
+            report(title, alone, partial(dcrack.generate, MODEL, cluster=client, **options))
 
 
 def record(sections, out, options):

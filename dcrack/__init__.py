@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from dcrack.model.particle_model import ParticleModel
     from dcrack.steps.analyze import analyze
     from dcrack.steps.calibrate import calibrate
+    from dcrack.steps.calibrate_samples import calibrate_samples
     from dcrack.steps.compare import compare
     from dcrack.steps.contrast import contrast
     from dcrack.steps.demo import demo
@@ -31,6 +32,7 @@ __all__ = [
     "__version__",
     "analyze",
     "calibrate",
+    "calibrate_samples",
     "compare",
     "contrast",
     "demo",

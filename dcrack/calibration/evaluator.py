@@ -25,8 +25,9 @@ from dcrack.errors import DcrackError
 
 FEWEST_FOR_CREWS = 16
 _MOST_CREWS = 8
-_MOST_ABREAST = 48
-"""More tasks in a round would cost more to schedule than they save."""
+_MOST_ABREAST, _MOST_SINGLE = 48, 12
+"""Evaluations in a round: in all, and with tasks of their own. More would keep the scheduler busy
+for longer than the workers."""
 _MOST_PER_TASK = 4
 
 
@@ -102,7 +103,8 @@ class Evaluator:
         has_crews = self._crews.size >= FEWEST_FOR_CREWS
         if has_crews and not self._has_loaded:
             self._load(simulator, parts, abreast)
-        size = min(math.ceil(len(requests) / abreast), _MOST_PER_TASK if has_crews else 1)
+        size = max(math.ceil(len(requests) / abreast), 1 + (len(requests) > _MOST_SINGLE))
+        size = min(size, _MOST_PER_TASK if has_crews else 1)
         batches = [requests[first : first + size] for first in range(0, len(requests), size)]
         if len(parts) == 1:
             tasks = [_task("evaluate", simulator.evaluate_all, batch) for batch in batches]

@@ -49,7 +49,7 @@ Quantities = dict[str, tuple[float, float]]
 Pairs = list[tuple[ParticleModel, ParticleModel]]
 
 _PRISTINE_PARTICLES = 12
-_MOST_PIECES = 10
+_MOST_PIECES = 6
 _POINTS, _POINTS_PER_DRAW = 8192, 128
 _SHORTEST_STEP, _LONGEST_STEP = 0.08, 0.7
 _REPEATS = 2

@@ -32,7 +32,8 @@ class Backend:
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    # In one piece, as jobs side by side would mix their lines.
+    print(f"{message}\n", end="", file=sys.stderr, flush=True)
 
 
 def loopback_dashboard() -> str:

@@ -1,6 +1,5 @@
 """Several items to a task: enough to spare the scheduler, and few enough to occupy all workers."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,28 +12,28 @@ from distributed import Client
 from dcrack.cluster.connect import slots
 from dcrack.cluster.tasks import run_tasks
 
-_TASK_SECONDS = 3.0
+_TASK_SECONDS, _TASKS_PER_SECOND = 3.0, 25
+"""Tasks are longer where more than so many would end in a second."""
 _MOST_ITEMS = 2000
-_TASKS_LEFT_PER_SLOT = 4
+_TASKS_LEFT_PER_SLOT = 2
 """Batches shrink toward the end, so that the workers finish together."""
-
-
-def batch_size(client: Client, items: int, most: int) -> int:
-    """For one round of work, of which each worker is to get a part."""
-    return max(1, min(most, math.ceil(items / slots(client))))
 
 
 def run_batches(
     client: Client, name: str, task: Callable[[slice], Callable[[], Any]], count: int
 ) -> Iterator[Any]:
-    """The results for consecutive parts of `count` items. The first tasks time a single one."""
+    """The results for consecutive parts of `count` items."""
     items, seconds = 0, 0.0
 
     def tasks() -> Iterator[Delayed]:
         start = 0
         while start < count:
-            share = (count - start) / (_TASKS_LEFT_PER_SLOT * slots(client))
-            size = max(1, int(min(_TASK_SECONDS * items / (seconds + 1e-9), share, _MOST_ITEMS)))
+            workers = slots(client)
+            share = (count - start) / (_TASKS_LEFT_PER_SLOT * workers)
+            wanted = max(_TASK_SECONDS, workers / _TASKS_PER_SECOND)
+            # Until one has been timed, each round of tasks is twice as large as the last.
+            fitting = wanted * items / seconds if seconds else 1 + start / workers
+            size = max(1, int(min(fitting, share, _MOST_ITEMS)))
             yield delayed(partial(_timed, task(slice(start, start + size)), size), name=name)()
             start += size
 

@@ -1,6 +1,7 @@
 """The memory that each worker has, and taking turns where several tasks would not fit into it."""
 
 import math
+import os
 import socket
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -131,7 +132,8 @@ def _lease(name: str, count: int) -> Iterator[None]:
 def _allowance_names(worker: Worker) -> list[str]:
     groups = Path("/proc/self/cgroup")
     host, job = socket.gethostname(), groups.read_text() if groups.exists() else ""
-    return [worker.address, f"{host} {job}", host]
+    # A SLURM without control groups limits each job all the same.
+    return [worker.address, f"{host} {job} {os.environ.get('SLURM_JOB_ID', '')}", host]
 
 
 def _worker_memory(dask_worker: Worker) -> tuple[int, dict[str, float]]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import dask
 from dask.delayed import Delayed
+from dask.tokenize import normalize_token
 from dask.utils import key_split
 from distributed import Client, Future, KilledWorker
 
@@ -26,6 +27,13 @@ from dcrack.store.disk import PAUSES, explain_os_error, is_passing
 _TASKS_PER_SLOT = 4
 _CHECK_SECONDS = 2.0
 _SLOW_TASK_SECONDS = 600.0
+
+
+class _Graph(dict[Any, Any]):
+    """Dask would name a graph by a hash of all its tasks, which takes longer than sending them."""
+
+
+normalize_token.register(_Graph, lambda _: uuid.uuid4().hex)
 
 
 def run_tasks(
@@ -74,7 +82,7 @@ def _submit(
 ) -> list[Future]:
     if client.status != "running":
         raise scheduler_lost()
-    graph: dict[Any, Any] = {}
+    graph = _Graph()
     priorities: dict[Any, int] = {}
     workers: defaultdict[Any, list[str]] = defaultdict(list)
     keys = []

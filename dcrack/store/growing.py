@@ -42,7 +42,7 @@ METADATA = "zarr.json"
 VERSION = 2
 VOLUME = ("particle", "z", "y", "x")
 
-_COMMIT_SECONDS = 1.0, 30.0
+_COMMIT_SECONDS = 1.0, 10.0
 """The least and the most between two commits."""
 _MOST_PENDING_BYTES = 16 << 20
 _WORK_PER_COMMIT = 20

@@ -14,7 +14,7 @@ from dcrack.store.disk import retried
 from dcrack.store.files import exists, join, write_whole
 
 FOLDER = ".parked"
-FEWEST_BYTES = 1 << 16
+FEWEST_BYTES = 1 << 13
 """Fewer are cheaper to send along than to read from a file."""
 
 

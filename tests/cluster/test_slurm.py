@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import signal
@@ -8,6 +9,7 @@ from itertools import pairwise
 
 import pytest
 
+import dcrack
 from dcrack.cluster.cluster_file import Slurm
 from dcrack.cluster.slurm import job_script
 from tests.cluster.one_node_slurm import one_node_slurm
@@ -28,6 +30,24 @@ slurm._retirement = lambda settings: (8, 10)  # The shortest walltime would take
 with stopping_on_signals(), connect("cluster.toml", None) as client:
     for _ in run_tasks(client, (delayed(time.sleep)(0.2) for _ in range(10_000))):
         pass
+"""
+ANALYZER = """
+import json
+import dcrack
+from distributed import get_task_stream
+from dcrack.cluster.connect import connect
+from dcrack.cluster.memory import cluster_budget
+from dcrack.descriptors.transport import bytes_per_voxel
+from dcrack.store.library import Library
+
+with connect("cluster.toml", None) as client:
+    client.wait_for_workers(2)
+    budget = cluster_budget(client)
+    need = Library("library.zarr").voxel_counts(0.032).min() * bytes_per_voxel(False, False)
+    with get_task_stream(client) as stream:
+        dcrack.analyze("library.zarr", cluster=client)
+spans = [task["startstops"][-1] for task in stream.data]
+print(json.dumps([need / budget.alone, budget.turns(need), spans]))
 """
 
 
@@ -95,6 +115,18 @@ def test_an_adaptive_cluster_grows_and_workers_retire_before_the_walltime(slurm,
     driver.signal_group(signal.SIGINT)
     driver.finish(status=130)
     assert not slurm.jobs()
+
+
+def test_large_particles_are_analyzed_on_all_workers_at_once(slurm, start, tmp_path, client):
+    library = tmp_path / "library.zarr"
+    options = {"diameter": 8, "voxel_size": "32nm", "geometry_only": True}
+    dcrack.generate("short", count=2, out=library, cluster=client, **options)
+    cluster_file(tmp_path)
+    output = start(*slurm.inside, sys.executable, "-c", ANALYZER).finish()
+    share, turns, (first, second) = json.loads(output.splitlines()[-1])
+    assert share > 0.5  # No job would hold two of them.
+    assert not turns
+    assert max(first["start"], second["start"]) < min(first["stop"], second["stop"])
 
 
 def test_jobs_in_a_hidden_partition_are_submitted_once(slurm, generation, start, tmp_path):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 
 import dcrack
 from dcrack.calibration.journal import read_journal
@@ -14,6 +14,7 @@ from dcrack.images.denoising import NO_DENOISING, Denoising
 from dcrack.store.model import load_model
 from dcrack.store.sections import write_sections
 from tests.calibration.conftest import PIXEL_SIZE, TRUTH, draw_sections, sections
+from tests.reporting.conftest import invoke
 
 __all__ = ["sections"]
 
@@ -82,25 +83,56 @@ def test_model_json_says_how_it_was_made(tiny):
 
 
 @pytest.mark.slow
-def test_one_worker_and_two_give_the_same_fit_to_the_bit(sections, tiny, client, tmp_path):
-    options = TINY | {"particles": 8}  # Enough for two workers to share an evaluation.
-    one = dcrack.calibrate(sections, out=tmp_path / "one", workers=1, **options)
-    two = dcrack.calibrate(sections, out=tmp_path / "two", cluster=client, **options)
-    assert replace(one, model=None) == replace(two, model=None)
-    assert evaluations(tmp_path / "one") == evaluations(tmp_path / "two")
-
-
-@pytest.mark.slow
-def test_idle_workers_evaluate_ahead_without_changing_the_result(sections, tiny, tmp_path):
+def test_any_number_of_workers_gives_the_same_fit_to_the_bit(sections, client, tmp_path):
+    """Two share an evaluation. Many form crews, evaluate ahead, and fit two samples at once."""
+    options = TINY | {"particles": 8, "max_evaluations": 80, "optimizer": "parallel-simplex"}
+    fits = {"one": dcrack.calibrate(sections, out=tmp_path / "one", workers=1, **options)}
+    fits["two"] = dcrack.calibrate(sections, out=tmp_path / "two", cluster=client, **options)
+    stores = [shutil.copytree(sections, tmp_path / name) for name in ("a.zarr", "b.zarr")]
     loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=1, threads_per_worker=4, processes=False, **loopback) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        LocalCluster(n_workers=2, threads_per_worker=24, processes=False, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as many,
     ):
-        result = dcrack.calibrate(sections, out=tmp_path, cluster=client, **TINY)
-        tasks = cluster.scheduler.task_prefixes["evaluate"].state_counts["memory"]
-    assert tasks > result.evaluations
-    assert evaluations(tmp_path) == evaluations(tiny[0])
+        fits |= dcrack.calibrate_samples(stores, out=tmp_path, cluster=many, **options)
+        assert cluster.scheduler.task_prefixes["load"].state_counts["memory"] >= 48
+    assert list(fits) == ["one", "two", "a", "b"]
+    for name, fit in fits.items():
+        assert replace(fit, model=None) == replace(fits["one"], model=None)
+        assert evaluations(tmp_path / name) == evaluations(tmp_path / "one")
+
+
+def test_samples_are_named_by_what_tells_their_stores_apart(sections, tiny, tmp_path):
+    stores = [tmp_path / name / "sections.zarr" for name in ("fresh", "cycled")]
+    for store in stores:
+        shutil.copytree(sections, store)
+        shutil.copytree(tiny[0], tmp_path / "runs" / store.parent.name)
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()]
+    flags[-1] += "um"
+    output = invoke("calibrate", *stores, "--out", tmp_path / "runs", *flags, "--json").stdout
+    samples = json.loads(output)["samples"]
+    assert {name: each["loss"] for name, each in samples.items()} == dict.fromkeys(
+        ("fresh", "cycled"), tiny[1].loss
+    )
+    for given in ([], [sections, sections]):
+        with pytest.raises(dcrack.DcrackError, match="a name of its own"):
+            dcrack.calibrate_samples(given, out=tmp_path / "new")
+    with pytest.raises(dcrack.DcrackError, match="no finished store"):
+        dcrack.calibrate_samples([sections, tmp_path / "typo"], out=tmp_path / "new")
+    assert not (tmp_path / "new").exists()
+
+
+def test_a_resumed_run_repeats_only_the_missing_3d_surveys(sections, tiny, client, tmp_path):
+    run = shutil.copytree(tiny[0], tmp_path / "run")
+    (run / "model.json").unlink()
+    log = json.loads((run / "surveys.json").read_text())
+    (surveys,) = log["surveys"].values()
+    del surveys[9:]
+    (run / "surveys.json").write_text(json.dumps(log))
+    with get_task_stream(client) as stream:
+        result = dcrack.calibrate(sections, out=run, cluster=client, **TINY)
+    assert sum("survey" in str(task["key"]) for task in stream.data) == 3
+    assert replace(result, model=None) == replace(tiny[1], model=None)
 
 
 @pytest.mark.parametrize("lines", [pytest.param(17, marks=pytest.mark.slow), 45])

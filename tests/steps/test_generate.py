@@ -1,3 +1,4 @@
+import errno
 import json
 import shutil
 from dataclasses import replace
@@ -5,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import dcrack
 from dcrack import DcrackError, DcrackWarning
 from dcrack.model.presets import PRESETS
 from dcrack.model.sizes import SizeDistribution
+from dcrack.store import disk, parking
 from dcrack.store.library import Library, Recipe, write_particle
 from dcrack.store.model import write_model
 
@@ -66,6 +69,28 @@ def test_extending_gives_the_same_files_as_one_go(model, library, client, tmp_pa
         result = dcrack.generate(model, count=count, out=tmp_path, seed=3, cluster=client)
         assert result.sizes["particle"] == count
     assert contents(tmp_path) == contents(library)
+
+
+def test_geometry_that_workers_park_is_stored_like_any_other(client, tmp_path):
+    dcrack.generate("long", count=2, diameter=5, geometry_only=True, out=tmp_path, cluster=client)
+    made, stored = PRESETS["long"].particle(0, 1, diameter=5.0), Library(tmp_path).particle(1)
+    assert made.to_arrays()["crack_corners"].nbytes > parking.FEWEST_BYTES
+    np.testing.assert_equal(stored.to_arrays(), made.to_arrays())
+    assert not (tmp_path / parking.FOLDER).exists()
+
+
+def test_a_passing_fault_does_not_end_the_reading(library, monkeypatch):
+    read, faults = zarr.Array.__getitem__, [OSError(errno.ESTALE, "Stale file handle")] * 2
+
+    def falter(array, selection):
+        if faults:
+            raise faults.pop()
+        return read(array, selection)
+
+    monkeypatch.setattr(disk, "PAUSES", (0, 0))
+    monkeypatch.setattr(zarr.Array, "__getitem__", falter)
+    assert Library(library).particle(1).diameter == MODEL.particle(3, 1).diameter
+    assert not faults
 
 
 def test_what_a_killed_run_left_is_not_seen_and_then_replaced(model, library, client, tmp_path):

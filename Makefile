@@ -50,6 +50,8 @@ $(BIN)/uv:
 	$(call add,--editable .)
 	touch $@
 
+# PyTorch comes by pip, whose settings may name a build without gigabytes of GPU libraries.
 .venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/uv
+	$(if $(filter dev,$*),$(BIN)/pip install --quiet --no-compile --constraint constraints.txt torch)
 	$(call add,--constraint constraints.txt --editable '.[$*]')
 	touch $@ .venv/.installed

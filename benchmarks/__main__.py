@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
-for name in sys.argv[1:] or ("evaluation", "transport", "prepare", "library", "scaling", "memory"):
+NAMES = "evaluation", "transport", "diffusion", "prepare", "library", "scaling", "memory"
+
+for name in sys.argv[1:] or NAMES:
     print(f"\n== {name}", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -39,7 +39,8 @@ SLOTS_PER_WORKER = 32
 
 def _of_sections(*arguments):
     *others, raw = arguments
-    return *(each for each in others if isinstance(each, str)), raw.pixels.path, raw.layout[0, 0]
+    names = (each for each in others if isinstance(each, str))
+    return *names, raw.pixels.shape, raw.layout[0, 0]
 
 
 CALIBRATION = [

@@ -15,8 +15,8 @@ from dcrack.cluster.tasks import run_tasks
 _TASK_SECONDS, _TASKS_PER_SECOND = 3.0, 25
 """Tasks are longer where more than so many would end in a second."""
 _MOST_ITEMS = 2000
-_TASKS_LEFT_PER_SLOT = 2
-"""Batches shrink toward the end, so that the workers finish together."""
+_TASKS_LEFT_PER_SLOT, _LEAST_SHARE = 2, 0.15
+"""Toward the end batches shrink, down to this share, so that the workers finish together."""
 
 
 def run_batches(
@@ -33,7 +33,8 @@ def run_batches(
             wanted = max(_TASK_SECONDS, workers / _TASKS_PER_SECOND)
             # Until one has been timed, each round of tasks is twice as large as the last.
             fitting = wanted * items / seconds if seconds else 1 + start / workers
-            size = max(1, int(min(fitting, share, _MOST_ITEMS)))
+            share = max(share, _LEAST_SHARE * fitting if seconds else 0)
+            size = max(1, int(min(fitting, share, _MOST_ITEMS, count - start)))
             yield delayed(partial(_timed, task(slice(start, start + size)), size), name=name)()
             start += size
 

@@ -3,7 +3,7 @@
 Data is written beyond the shapes that the metadata declares, where no reader looks. A commit then
 replaces the one file of consolidated metadata. Workers write only whole shards, of a particle's
 images or of a table, so a task that is repeated or outlives its driver does no harm. The driver
-writes the two shards of a table that a commit fills only in part.
+writes the few numbers that it has of each particle, and the shards that a commit fills in part.
 """
 
 import json
@@ -167,7 +167,8 @@ class GrowingStore:
             start, length = self._sizes[variable.dimensions[0]], variable.shards[0]
             for first, rows in parking.by_shard(pieces, start, length).items():
                 write = partial(_write_pieces, self.location, name, variable, first, rows)
-                if sum(map(len, rows)) == length:
+                is_parked = any(isinstance(each, parking.Parked) for each in rows)
+                if is_parked and sum(map(len, rows)) == length:
                     whole.append(write)
                 else:
                     write()

@@ -14,7 +14,7 @@ from dcrack.store.disk import retried
 from dcrack.store.files import exists, join, write_whole
 
 FOLDER = ".parked"
-FEWEST_BYTES = 1 << 13
+FEWEST_BYTES = 1 << 15
 """Fewer are cheaper to send along than to read from a file."""
 
 
@@ -44,15 +44,15 @@ Rows = np.ndarray | Parked
 
 
 def park(location: str, tables: Mapping[str, np.ndarray]) -> dict[str, Rows]:
-    """Leave the large ones within the store at `location`."""
+    """Leave them within the store at `location`, unless they are small."""
+    if sum(table.nbytes for table in tables.values()) < FEWEST_BYTES:
+        return dict(tables)
     file, content = join(location, FOLDER, uuid.uuid4().hex), bytearray()
-    rows: dict[str, Rows] = dict(tables)
+    rows: dict[str, Rows] = {}
     for name, table in tables.items():
-        if table.nbytes >= FEWEST_BYTES:
-            rows[name] = Parked(file, len(content), table.dtype.str, table.shape)
-            content += table.tobytes()
-    if content:
-        write_whole(file, bytes(content))
+        rows[name] = Parked(file, len(content), table.dtype.str, table.shape)
+        content += table.tobytes()
+    write_whole(file, bytes(content))
     return rows
 
 

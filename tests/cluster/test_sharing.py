@@ -29,7 +29,7 @@ def test_quick_items_share_a_task_and_keep_their_order(client):
     batches = list(run_batches(client, "copy", lambda part: partial(list, items[part]), len(items)))
     assert list(chain(*batches)) == list(items)
     assert len(batches) < 100
-    assert len(batches[0]) == len(batches[-1]) == 1
+    assert len(batches[0]) == 1
 
 
 def test_a_column_of_tasks_stays_with_its_crew(client):

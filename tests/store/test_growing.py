@@ -49,7 +49,7 @@ def test_a_task_that_outlives_its_driver_takes_nothing_away(tmp_path):
     points, late = np.random.default_rng(0).random((3 * SHARD, 3)), []
     killed = GrowingStore(tmp_path, "test", VARIABLES, {})
     killed.create(late.extend)
-    killed._write_tables([Contribution({"points": points[: SHARD + 9]}, {})])
+    killed._write_tables([batch(tmp_path, 0, points[: SHARD + 9])])
 
     store = GrowingStore(tmp_path, "test", VARIABLES, {})
     store.add(batch(tmp_path, 0, points[: SHARD + 99]))

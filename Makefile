@@ -6,7 +6,7 @@ PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 add = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode $(1) \
 	|| $(BIN)/pip install --quiet $(1)
 
-.PHONY: install demo test test-slow test-lowest test-wheel lint bench lock
+.PHONY: install demo test test-slow test-long test-lowest test-wheel lint bench lock
 
 install: .venv/.installed
 
@@ -17,7 +17,10 @@ test: .venv/.installed-test
 	$(PYTEST)
 
 test-slow: .venv/.installed-dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m 'slow and not long'
+
+test-long: .venv/.installed-dev
+	$(PYTEST) -m long
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

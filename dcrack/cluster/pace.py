@@ -16,8 +16,9 @@ def pace(per_second: float, remaining: int) -> str:
     """
     >>> pace(8.0, 400), pace(0.05, 6)
     ('8 per second, 50 s left', '3 per minute, 2 min 0 s left')
+    >>> pace(7751.0, 0)
+    '7,750 per second, 0 s left'
     """
-    rate = (
-        f"{per_second:.3g} per second" if per_second >= 1 else f"{60 * per_second:.3g} per minute"
-    )
+    count, unit = (per_second, "second") if per_second >= 1 else (60 * per_second, "minute")
+    rate = f"{float(f'{count:.3g}'):,g} per {unit}"
     return f"{rate}, {duration(max(0, remaining) / per_second)} left"

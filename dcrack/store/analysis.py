@@ -14,8 +14,6 @@ from dcrack.store.growing import (
     Contribution,
     GrowingStore,
     Variable,
-    _metadata,
-    _write_metadata,
     open_dataset,
     open_group,
     volume_variable,
@@ -101,11 +99,7 @@ class _Table(GrowingStore):
 
     def widen(self) -> None:
         """Zarr reads the new columns as NaN, until they are filled."""
-        if self._variables != self._all_variables:
-            self._variables = self._all_variables
-            for name, variable in DIFFUSION.items():  # For readers of single arrays.
-                _write_metadata(join(self.location, name), _metadata(variable, self._sizes))
-            self._publish(self._sizes)
+        self.add_variables(self._all_variables)
 
     def fill(self, index: int, values: Mapping[str, float]) -> None:
         for name, column in self._diffusion.items():

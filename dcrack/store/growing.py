@@ -126,6 +126,12 @@ class GrowingStore:
         if not exists(join(self.location, METADATA)):
             self._publish(self._sizes)
 
+    def add_variables(self, variables: Mapping[str, Variable]) -> None:
+        """Those that the store lacks. They hold their fill value until they are written."""
+        if variables.keys() - self._variables.keys():
+            self._variables = {**variables, **self._variables}
+            self._publish_with_arrays(self._sizes)
+
     def add(self, contribution: Contribution) -> None:
         self._pending.append(contribution)
         self._pending_particles += len(contribution.rows["particle"])
@@ -141,9 +147,7 @@ class GrowingStore:
         sizes = defaultdict(int, self._sizes | self._write_tables(pending))
         for dimension, extent in farthest(pending).items():
             sizes[dimension] = max(sizes[dimension], extent)
-        for name, variable in self._variables.items():  # For readers of single arrays.
-            _write_metadata(join(self.location, name), _metadata(variable, sizes))
-        self._publish(sizes)
+        self._publish_with_arrays(sizes)
         parking.discard([rows for each in pending for rows in each.rows.values()])
         self._sizes, now = sizes, time.monotonic()
         self._next_commit = now + np.clip(_WORK_PER_COMMIT * (now - started), *_COMMIT_SECONDS)
@@ -176,6 +180,11 @@ class GrowingStore:
             sizes.update(zip(variable.dimensions, shape, strict=True))
         self._write_shards(whole)
         return sizes
+
+    def _publish_with_arrays(self, sizes: Mapping[str, int]) -> None:
+        for name, variable in self._variables.items():  # For readers of single arrays.
+            _write_metadata(join(self.location, name), _metadata(variable, sizes))
+        self._publish(sizes)
 
     def _publish(self, sizes: Mapping[str, int]) -> None:
         arrays = {name: _metadata(variable, sizes) for name, variable in self._variables.items()}

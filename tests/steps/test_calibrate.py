@@ -58,7 +58,7 @@ def test_the_fit_recovers_the_3d_truth(sections, client, tmp_path):
     assert result.warnings == []
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_planted_core_preference_is_found_and_none_elsewhere(sections, client, tmp_path):
     images = draw_sections(TRUTH.with_values({"core_preference": 4.0}), 200)
     write_sections(tmp_path / "core.zarr", images, PIXEL_SIZE, Denoising())

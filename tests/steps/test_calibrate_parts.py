@@ -35,7 +35,7 @@ def store(model, count, location, turned=False):
     return location
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_planted_parts_are_chosen_and_no_others(client, tmp_path):
     model = replace(
         TRUTH,

@@ -188,11 +188,9 @@ def dice(one, other):
 
 def virtual(study):
     few = study.file("piece-strokes", lambda: strokes(pixels(study.drawn)))
-    for kind, labels in (("strokes", few), ("whole", study.drawn)):
-        for is_on in (True, False):
-            name = f"{kind}-{'virtual' if is_on else 'alone'}"
-            network = study.train(name, labels=labels, virtual=is_on, steps=SHORT).network
-            study.show_pixels(name, logits_by(read_network(network), False))
+    for name, is_on in (("strokes-virtual", True), ("strokes-alone", False)):
+        network = study.train(name, labels=few, virtual=is_on, steps=SHORT).network
+        study.show_pixels(name, logits_by(read_network(network), False))
 
 
 def coarse(study):

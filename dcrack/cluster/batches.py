@@ -1,6 +1,7 @@
 """Several items to a task: enough to spare the scheduler, and few enough to occupy all workers."""
 
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -35,7 +36,8 @@ def run_batches(
             fitting = wanted * items / seconds if seconds else 1 + start / workers
             share = max(share, _LEAST_SHARE * fitting if seconds else 0)
             size = max(1, int(min(fitting, share, _MOST_ITEMS, count - start)))
-            yield delayed(partial(_timed, task(slice(start, start + size)), size), name=name)()
+            work = delayed(partial(_timed, task(slice(start, start + size)), size), name=name)
+            yield work(dask_key_name=f"{name}-{uuid.uuid4().hex}")
             start += size
 
     for result, size, taken in run_tasks(client, tasks()):

@@ -50,7 +50,7 @@ class Fitting:
 
     def fit(self, stage: str, layers: nn.Module, loss: Loss, steps: int, rate: float) -> None:
         """The learning rate rises to `rate` and then falls along a cosine."""
-        layers.to(self.device, memory_format=torch.channels_last).train()  # type: ignore[call-overload]
+        layers.to(self.device, memory_format=torch.channels_last).train()
         done, state = 0, self.checkpoints.read(stage) or {}
         if state:
             done = int(state["done"].item())

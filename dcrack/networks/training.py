@@ -85,7 +85,7 @@ def train_segmenter(
         losses = functional.cross_entropy(logits, labels, ignore_index=UNLABELLED, reduction="none")
         # Each source has a mean of its own, or whole virtual labels would drown a few strokes.
         parts = zip(losses.split(counts), (labels != UNLABELLED).split(counts), strict=True)
-        return sum(len(part) * part.sum() / known.sum() for part, known in parts) / _BATCH  # type: ignore[return-value]
+        return sum(len(part) * part.sum() / known.sum() for part, known in parts) / _BATCH
 
     fitting.fit("U-net", layers, loss, steps, _RATE)
 

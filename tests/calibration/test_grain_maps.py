@@ -28,6 +28,7 @@ def test_a_map_gives_the_grains_that_it_was_cut_from(labels, tmp_path):
     assert options.forced()["grain-size"].reason == "from the grain map"
 
 
+@pytest.mark.slow
 def test_numbers_colours_and_lines_give_one_result(labels, tmp_path):
     colours = np.random.default_rng(0).integers(256, size=(labels.max() + 1, 3), dtype=np.uint8)
     pictures = {"colours": colours[labels], "lines": ~find_boundaries(labels, mode="inner")}

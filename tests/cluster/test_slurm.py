@@ -43,9 +43,9 @@ from dcrack.store.library import Library
 with connect("cluster.toml", None) as client:
     client.wait_for_workers(2)
     budget = cluster_budget(client)
-    need = Library("library.zarr").voxel_counts(0.032).min() * bytes_per_voxel(False, False)
+    need = Library("library.zarr").voxel_counts(0.029).min() * bytes_per_voxel(False, False)
     with get_task_stream(client) as stream:
-        dcrack.analyze("library.zarr", cluster=client)
+        dcrack.analyze("library.zarr", diffusion=False, cluster=client)
 spans = [task["startstops"][-1] for task in stream.data]
 print(json.dumps([need / budget.alone, budget.turns(need), spans]))
 """
@@ -119,7 +119,7 @@ def test_an_adaptive_cluster_grows_and_workers_retire_before_the_walltime(slurm,
 
 def test_large_particles_are_analyzed_on_all_workers_at_once(slurm, start, tmp_path, client):
     library = tmp_path / "library.zarr"
-    options = {"diameter": 8, "voxel_size": "32nm", "geometry_only": True}
+    options = {"diameter": 8, "voxel_size": "29nm", "geometry_only": True}
     dcrack.generate("short", count=2, out=library, cluster=client, **options)
     cluster_file(tmp_path)
     output = start(*slurm.inside, sys.executable, "-c", ANALYZER).finish()

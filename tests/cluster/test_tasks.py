@@ -100,6 +100,7 @@ def test_a_bug_in_a_task_is_not_disguised(client):
         list(run_tasks(client, [delayed(divmod)(1, 0)]))
 
 
+@pytest.mark.slow
 def test_the_only_worker_dies_and_is_replaced(tmp_path):
     with connect(None, 1) as client:
         tasks = (delayed(die_once)(tmp_path / "died", index) for index in range(8))

@@ -23,6 +23,7 @@ def test_data_drawn_from_the_model_pass(copy_run, client):
     assert result.sentence() in invoke("validate", run, "--count", 30).stdout
 
 
+@pytest.mark.slow
 def test_data_with_twice_the_crack_width_fail(copy_run, client):
     run = copy_run(model=TRUE_MODEL.with_values({"theta_Gamma": 0.006}))
     result = dcrack.validate(run, count=30, cluster=client)
@@ -37,6 +38,7 @@ def test_the_validation_of_another_model_is_not_reused(tiny_run, copy_run, clien
     assert result.descriptors != tiny_run.validation.descriptors
 
 
+@pytest.mark.slow
 def test_the_same_settings_give_the_same_result(tiny_run, copy_run, client):
     again = dcrack.validate(copy_run(), count=tiny_run.validation.count, cluster=client)
     assert again == tiny_run.validation

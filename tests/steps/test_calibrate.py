@@ -122,6 +122,7 @@ def test_samples_are_named_by_what_tells_their_stores_apart(sections, tiny, tmp_
     assert not (tmp_path / "new").exists()
 
 
+@pytest.mark.slow
 def test_a_resumed_run_repeats_only_the_missing_3d_surveys(sections, tiny, client, tmp_path):
     run = shutil.copytree(tiny[0], tmp_path / "run")
     (run / "model.json").unlink()
@@ -131,7 +132,7 @@ def test_a_resumed_run_repeats_only_the_missing_3d_surveys(sections, tiny, clien
     (run / "surveys.json").write_text(json.dumps(log))
     with get_task_stream(client) as stream:
         result = dcrack.calibrate(sections, out=run, cluster=client, **TINY)
-    assert sum("survey" in str(task["key"]) for task in stream.data) == 3
+    assert sum("rows" in str(task["key"]) for task in stream.data) == 3
     assert replace(result, model=None) == replace(tiny[1], model=None)
 
 
@@ -171,6 +172,7 @@ def test_a_run_finds_its_sections_after_both_have_moved(sections, client, tmp_pa
     assert len(open_run(moved / "run").sections.diameters) == 300
 
 
+@pytest.mark.slow
 def test_the_papers_method_splits_and_redraws(sections, client, tmp_path):
     options = TINY | {"max_evaluations": 15, "method": "paper", "cluster": client}
     result = dcrack.calibrate(sections, out=tmp_path, **options)

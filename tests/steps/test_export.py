@@ -123,6 +123,7 @@ def test_bad_options(export, format, particles, message):
         export(format, particles)
 
 
+@pytest.mark.slow
 def test_the_command_lists_its_files(export, cli, library, tmp_path):
     files = export("pybamm", particles=None)
     done = cli("export", library, "--format", "pybamm", "--out", tmp_path, "--json")

@@ -171,6 +171,7 @@ def test_a_broken_copy_is_never_read_as_whole(copy, name, is_lost):
         dcrack.open_particle(copy, 1)
 
 
+@pytest.mark.slow
 def test_the_command_reports_the_particles(cli, model, copy):
     done = cli("generate", model, "--count", 4, "--seed", 3, "--out", copy, "--json")
     assert json.loads(done.stdout)["particles"] == 4

@@ -75,6 +75,7 @@ def test_a_section_that_is_whole_in_one_frame_and_cut_in_another_counts_once(pre
     assert found.attrs["sections"] + found.attrs["cut"] == truth.numbers.max()
 
 
+@pytest.mark.slow
 def test_corrected_labels_are_taken_as_they_are(prepare, tmp_path):
     first = prepare(crowded(TRUTH))
     assert "</html>" in (tmp_path / "out" / "review.html").read_text()

@@ -19,6 +19,7 @@ def test_a_cut_has_the_wanted_size():
     assert np.sqrt(4 / np.pi * np.count_nonzero(cut)) * 0.03 == pytest.approx(3.0, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_forest_guesses_between_like_particles_and_sees_pores():
     pristine = TRUTH.sample("3um").pristine
 

@@ -70,6 +70,7 @@ def test_a_library_is_written_to_s3_and_read(generation, run, tmp_path):
     assert not (tmp_path / "copy" / ".lock").exists()
 
 
+@pytest.mark.long
 def test_a_whole_run_lives_on_s3_and_resumes_there(images, run, tmp_path):
     run(sys.executable, "-c", RUN_AND_RESUME, images, json.dumps(TINY | {"optimizer": "cma-es"}))
     assert '"state": "finished"' in run(DCRACK, "status", "s3://bucket/run", "--json")

@@ -74,7 +74,7 @@ def test_the_library_of_another_model_is_refused(tiny_run, copy_run):
         dcrack.report(copy_run(model=TRUE_MODEL), library=library)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:The validation is weak")
 def test_a_split_run_that_is_only_calibrated_gets_a_page(copy_run, client):
     short = TRUE_MODEL.with_values({"c_P2": 0})

@@ -189,7 +189,7 @@ def test_a_volume_with_room_for_all_but_diffusion_gets_the_rest(tiff, monkeypatc
     assert "tau_liquid" in results and "diffusion_time" not in results
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_presets_land_near_the_papers_figures(client, tmp_path):
     means = {}
     for preset in ("short", "long"):

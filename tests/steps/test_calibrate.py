@@ -83,11 +83,19 @@ def test_model_json_says_how_it_was_made(tiny):
 
 
 @pytest.mark.slow
-def test_any_number_of_workers_gives_the_same_fit_to_the_bit(sections, client, tmp_path):
-    """Two share an evaluation. Many form crews, evaluate ahead, and fit two samples at once."""
+def test_one_worker_and_two_give_the_same_fit_to_the_bit(sections, client, tmp_path):
+    options = TINY | {"particles": 8}  # Enough for two workers to share an evaluation.
+    one = dcrack.calibrate(sections, out=tmp_path / "one", workers=1, **options)
+    two = dcrack.calibrate(sections, out=tmp_path / "two", cluster=client, **options)
+    assert replace(one, model=None) == replace(two, model=None)
+    assert evaluations(tmp_path / "one") == evaluations(tmp_path / "two")
+
+
+@pytest.mark.long
+def test_many_workers_give_the_same_fit_to_the_bit(sections, tmp_path):
+    """They form crews, evaluate ahead, and fit two samples at once."""
     options = TINY | {"particles": 8, "max_evaluations": 80, "optimizer": "parallel-simplex"}
     fits = {"one": dcrack.calibrate(sections, out=tmp_path / "one", workers=1, **options)}
-    fits["two"] = dcrack.calibrate(sections, out=tmp_path / "two", cluster=client, **options)
     stores = [shutil.copytree(sections, tmp_path / name) for name in ("a.zarr", "b.zarr")]
     loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
@@ -96,7 +104,7 @@ def test_any_number_of_workers_gives_the_same_fit_to_the_bit(sections, client, t
     ):
         fits |= dcrack.calibrate_samples(stores, out=tmp_path, cluster=many, **options)
         assert cluster.scheduler.task_prefixes["load"].state_counts["memory"] >= 48
-    assert list(fits) == ["one", "two", "a", "b"]
+    assert list(fits) == ["one", "a", "b"]
     for name, fit in fits.items():
         assert replace(fit, model=None) == replace(fits["one"], model=None)
         assert evaluations(tmp_path / name) == evaluations(tmp_path / "one")

@@ -13,7 +13,16 @@ from fsspec.core import url_to_fs
 from dcrack.errors import DcrackError
 from dcrack.images.classifier import Classifier
 from dcrack.images.review import Preview
-from dcrack.store.files import Location, absolute, exists, join, read_json, write_json, write_whole
+from dcrack.store.files import (
+    Location,
+    absolute,
+    exists,
+    join,
+    read_json,
+    read_whole,
+    write_json,
+    write_whole,
+)
 from dcrack.store.recipe import check_same_recipe
 from dcrack.store.sections import VERSION
 
@@ -142,8 +151,7 @@ def _findings_file(out: Location, image: int) -> str:
 
 @contextmanager
 def open_arrays(location: str) -> Iterator[Mapping[str, np.ndarray]]:
-    filesystem, path = url_to_fs(location)
-    with np.load(io.BytesIO(filesystem.cat_file(path))) as arrays:
+    with np.load(io.BytesIO(read_whole(location))) as arrays:
         yield arrays
 
 

@@ -5,18 +5,16 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from fsspec.core import url_to_fs
-
 from dcrack.errors import DcrackError, import_extra
 from dcrack.limits import VOXEL_SIZES
 from dcrack.networks.network import FACTORS, Arrays, Network
 from dcrack.networks.scores import Scores
-from dcrack.store.disk import retried
 from dcrack.store.files import (
     Location,
     exists,
     join,
     read_json,
+    read_whole,
     stamp,
     write_json,
     write_whole,
@@ -143,11 +141,9 @@ def _description(folder: Location) -> dict[str, Any]:
     return description
 
 
-@retried
 def _content(file: str) -> bytes:
-    filesystem, path = url_to_fs(file)
     try:
-        return filesystem.cat_file(path)
+        return read_whole(file)
     except FileNotFoundError:
         raise DcrackError(f"{file} is missing. Copy the network's folder whole.") from None
 
